@@ -4,7 +4,7 @@
 //! These types gain fields, so start from `default()` and assign to them. As in the rest of the
 //! model, absent is `None` and never zero.
 
-use crate::{ObjectId, Workload};
+use crate::{ObjectId, Workload, add_known};
 use serde::Serialize;
 
 /// The facts that go with one [`Epoch`](crate::Epoch). See [`Source::detail`](crate::Source::detail).
@@ -149,6 +149,30 @@ pub struct Charge {
     /// How many inodes the tmpfs mounts that the workload can see have in use, whoever made them.
     /// Counted only where `reclaimable_slab` is large enough for it to matter.
     pub tmpfs_inodes: Option<u64>,
+}
+
+impl Charge {
+    /// Makes it stand for its own time followed by that of `next`.
+    pub fn extend(&mut self, next: &Self) {
+        if next.scope != self.scope {
+            self.scope = ChargeScope::Processes;
+        }
+        if next.fullest.pinned() > self.fullest.pinned() {
+            self.fullest = next.fullest;
+        }
+        (self.end, self.limit) = (next.end, next.limit);
+        self.sees_every_peak &= next.sees_every_peak;
+        self.pinned_peak = self.pinned_peak.max(next.pinned_peak);
+        self.peak = self.peak.max(next.peak);
+        self.dirty = self.dirty.max(next.dirty);
+        self.earlier_peak = self.earlier_peak.max(next.earlier_peak);
+        self.earlier_pinned_peak = self.earlier_pinned_peak.max(next.earlier_pinned_peak);
+        self.tmpfs_inodes = self.tmpfs_inodes.max(next.tmpfs_inodes);
+        self.unseen_copies = self.unseen_copies.max(next.unseen_copies);
+        add_known(&mut self.file_refaults, next.file_refaults);
+        add_known(&mut self.anon_refaults, next.anon_refaults);
+        add_known(&mut self.kills, next.kills);
+    }
 }
 
 /// More about one object in one epoch.

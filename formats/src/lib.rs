@@ -46,5 +46,7 @@ pub use name::Name;
 pub use page_set::{PageSet, Word, set_bits};
 pub use stream::{Block, Loss, MemorySource, References, Sink, Source};
 pub use summary::Summary;
+#[doc(hidden)]
+pub use summary::add_known;
 pub use workload::{Placement, Workload, WorkloadId};
 pub use workload_name::{WorkloadKind, WorkloadName, WorkloadNotFound, WorkloadQuery};

@@ -57,7 +57,7 @@ pub struct Summary {
 }
 
 /// Adds to a total that stays unknown until some part of it is known.
-pub(crate) fn add_known(total: &mut Option<u64>, part: Option<u64>) {
+pub fn add_known(total: &mut Option<u64>, part: Option<u64>) {
     if let Some(part) = part {
         *total = Some(total.unwrap_or(0).saturating_add(part));
     }

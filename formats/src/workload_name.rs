@@ -13,7 +13,6 @@ const SHORTEST_ID: usize = 4;
 const MOST_LISTED: usize = 8;
 /// The likeness, from 0 to 1, from which a name may be a typing slip.
 const NEAR: f64 = 0.6;
-/// The types of unit that have a cgroup.
 const UNIT_TYPES: [&str; 6] = [".service", ".scope", ".slice", ".socket", ".mount", ".swap"];
 /// A trace's target starts with `cgroup`, which tells every release that it is not a command.
 const TARGET_PREFIX: &str = "cgroup of ";
@@ -65,6 +64,16 @@ pub struct WorkloadName {
 }
 
 impl WorkloadName {
+    /// How many digits a container's ID has.
+    pub const ID_LENGTH: usize = 64;
+    /// How many of them runtimes show.
+    pub const SHORT_ID_LENGTH: usize = 12;
+
+    /// The ending of a unit's name, such as `.service`, if units of that type have a cgroup.
+    pub fn unit_type(name: &[u8]) -> Option<&'static str> {
+        (UNIT_TYPES.into_iter()).find(|end| name.ends_with(end.as_bytes()))
+    }
+
     /// From its three fields.
     pub fn new(kind: WorkloadKind, name: impl Into<Name>, id: impl Into<Name>) -> Self {
         let (name, id) = (name.into(), id.into());
@@ -154,7 +163,7 @@ impl WorkloadQuery {
     pub fn unit(text: &str) -> Result<Self, String> {
         let mut query = Self::new(WorkloadKind::Unit, text, 1..=2)
             .ok_or("give a unit's name, like postgresql.service")?;
-        if !UNIT_TYPES.iter().any(|end| text.ends_with(end)) {
+        if WorkloadName::unit_type(text.as_bytes()).is_none() {
             query.text += ".service";
         }
         Ok(query)

@@ -20,10 +20,6 @@ fn service(heap_pages: u64, epochs: u64) -> String {
     csv
 }
 
-fn advice(scratch: &Scratch, arguments: &str) -> Value {
-    serde_json::from_str(&scratch.ok(&format!("advise {arguments} --format json"))).unwrap()
-}
-
 fn pages(size: &Value) -> u64 {
     size.as_u64().unwrap() / PAGE
 }
@@ -61,7 +57,7 @@ fn the_answer_comes_first_with_a_limit_for_each_system() {
 fn the_need_is_where_replay_meets_the_budget() {
     let scratch = Scratch::new();
     scratch.ok("generate zipf --pages 500 --references 20000 -o zipf.pgt");
-    let frames = pages(&advice(&scratch, "zipf.pgt --policy lru --budget 2000")["need"]["bytes"]);
+    let frames = pages(&scratch.advice("zipf.pgt --policy lru --budget 2000")["need"]["bytes"]);
     let rows = scratch.rows(&format!(
         "replay zipf.pgt --policy lru --frames {},{frames}",
         frames - 2
@@ -83,7 +79,7 @@ fn a_rate_needs_a_clock() {
             .fails(2, "advise app.csv --budget soon")
             .contains("100/s")
     );
-    let timed = advice(&scratch, "app.csv --budget 10/s --epoch-length 5s");
+    let timed = scratch.advice("app.csv --budget 10/s --epoch-length 5s");
     assert_eq!(timed["budget"]["refaults"], 2500);
     assert!(pages(&timed["need"]["bytes"]) <= 140);
     assert_eq!(timed["cold"][0]["idle_seconds"], 30);
@@ -98,9 +94,9 @@ fn a_short_trace_gets_a_reason_and_no_limit() {
         text.contains("too short") && !text.contains("MemoryMax"),
         "{text}"
     );
-    assert!(advice(&scratch, "short.csv")["need"].is_null());
+    assert!(scratch.advice("short.csv")["need"].is_null());
     assert_eq!(
-        advice(&scratch, "short.csv --best-effort")["doubts"][0]["code"],
+        scratch.advice("short.csv --best-effort")["doubts"][0]["code"],
         "too-short"
     );
 }

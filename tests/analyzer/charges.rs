@@ -3,7 +3,6 @@
 use crate::recording::{epoch, header, object, uses};
 use crate::support::Scratch;
 use pagetrail::formats::*;
-use serde_json::Value;
 
 const MIB: u64 = 1 << 20;
 
@@ -31,10 +30,6 @@ fn with_pipes() -> Scratch {
     let scratch = Scratch::new();
     scratch.write("app.pgt", bytes);
     scratch
-}
-
-fn advice(scratch: &Scratch, arguments: &str) -> Value {
-    serde_json::from_str(&scratch.ok(&format!("advise {arguments} --format json"))).unwrap()
 }
 
 #[test]
@@ -74,13 +69,13 @@ fn a_copy_keeps_the_limit_unless_it_drops_objects() {
     {
         let name = format!("{nth}.pgt");
         scratch.ok(&copy.replace("OUT", &name));
-        let advice = advice(&scratch, &name);
+        let advice = scratch.advice(&name);
         assert_eq!(advice["need"]["limit"]["bytes"], 112 * MIB, "{copy}");
         assert_eq!(advice["is_checked"], true, "{copy}");
     }
-    let verify = &advice(&scratch, "3.pgt")["verify"];
+    let verify = &scratch.advice("3.pgt")["verify"];
     assert_eq!(verify, "pagetrail verify --limit 112M -- COMMAND");
 
-    let part = advice(&scratch, "app.pgt --object heap --best-effort");
+    let part = scratch.advice("app.pgt --object heap --best-effort");
     assert!(part["accounting"].is_null() && part["is_checked"] == false);
 }

@@ -67,6 +67,12 @@ impl Scratch {
         run.stderr
     }
 
+    /// The JSON of `advise`, which must succeed.
+    #[track_caller]
+    pub fn advice(&self, arguments: &str) -> serde_json::Value {
+        serde_json::from_str(&self.ok(&format!("advise {arguments} --format json"))).unwrap()
+    }
+
     /// The table of a command that must succeed.
     #[track_caller]
     pub fn rows(&self, arguments: &str) -> Vec<Row> {

@@ -138,12 +138,8 @@ pub fn node() -> Scratch {
     scratch
 }
 
-fn advice(scratch: &Scratch, arguments: &str) -> Value {
-    serde_json::from_str(&scratch.ok(&format!("advise {arguments} --format json"))).unwrap()
-}
-
 fn limit(scratch: &Scratch, arguments: &str) -> u64 {
-    let advice = advice(scratch, arguments);
+    let advice = scratch.advice(arguments);
     assert_eq!(advice["is_checked"], true, "{arguments}");
     advice["need"]["limit"]["bytes"].as_u64().unwrap()
 }
@@ -156,7 +152,7 @@ fn row<'a>(advice: &'a Value, name: &str) -> &'a Value {
 #[test]
 fn each_row_is_the_advice_on_that_workload_alone() {
     let scratch = node();
-    let all = advice(&scratch, "node.pgt");
+    let all = scratch.advice("node.pgt");
     for (id, name, verdict) in [(0, "secret-web", "ample"), (1, "secret-db", "tight")] {
         scratch.write("alone.pgt", recording(Some(id)));
         let alone = limit(&scratch, "alone.pgt");
@@ -180,7 +176,7 @@ fn each_row_is_the_advice_on_that_workload_alone() {
     // The file counts for both, each by its own pages.
     let need = row(&all, "secret-db")["need_bytes"].as_u64().unwrap();
     assert_eq!(need / MIB, 32 + 60);
-    let web = advice(&scratch, "node.pgt --container secret-web");
+    let web = scratch.advice("node.pgt --container secret-web");
     // `verify -- docker run` would judge the runtime's client, and not the container.
     assert!(web["verify"].is_null());
     assert_eq!(web["used_bytes"], (10 + 40 + 20) * MIB);
@@ -205,16 +201,16 @@ fn people_get_the_rows_with_those_at_risk_first() {
 #[test]
 fn a_job_that_ran_within_the_recording_gets_a_limit() {
     let scratch = node();
-    let job = advice(&scratch, "node.pgt --unit secret-job");
+    let job = scratch.advice("node.pgt --unit secret-job");
     assert_eq!(job["need"]["bytes"], 50 * MIB);
-    let cut = advice(&scratch, "node.pgt --unit secret-job --from 6");
+    let cut = scratch.advice("node.pgt --unit secret-job --from 6");
     assert_eq!(cut["doubts"][0]["code"], "too-short");
 }
 
 #[test]
 fn a_pod_or_a_slice_is_the_sum_of_its_workloads() {
     let scratch = node();
-    let need = |flag| advice(&scratch, &format!("node.pgt {flag}"))["need"]["bytes"].clone();
+    let need = |flag| scratch.advice(&format!("node.pgt {flag}"))["need"]["bytes"].clone();
     assert_eq!(need("--cgroup /secret.slice/3/below"), 8 * MIB);
     assert_eq!(need("--pod secret-ns/secret-pod/app"), (16 + 8) * MIB);
     assert_eq!(need("--pod secret-ns/secret-pod"), (16 + 8) * MIB);
@@ -257,7 +253,7 @@ fn a_wrong_name_lists_the_near_ones() {
 fn copies_keep_each_workloads_limit_and_redaction_hides_its_names() {
     let scratch = node();
     let limits = |name: &str| {
-        let all = advice(&scratch, &format!("{name} --best-effort"));
+        let all = scratch.advice(&format!("{name} --best-effort"));
         let rows = all["workloads"].as_array().unwrap().iter();
         let limited = rows.filter(|row| row["present_limit_bytes"].is_u64());
         Vec::from_iter(limited.map(|row| row["limit_bytes"].as_u64().unwrap()))
@@ -269,7 +265,7 @@ fn copies_keep_each_workloads_limit_and_redaction_hides_its_names() {
     scratch.ok("redact node.pgt -o shared.pgt");
     assert_eq!(limits("shared.pgt"), expected);
     scratch.ok("convert node.pgt cut.pgt --from 4");
-    let late = advice(&scratch, "cut.pgt --container secret-web");
+    let late = scratch.advice("cut.pgt --container secret-web");
     assert_eq!(late["accounting"]["earlier_peak_bytes"], 50 * MIB);
 
     let mut source = open(&scratch.path("shared.pgt"), &OpenOptions::default()).unwrap();

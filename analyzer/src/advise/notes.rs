@@ -126,8 +126,7 @@ fn notes_on_precision(study: &Study) -> Vec<Doubt> {
                     memory may be missing.";
         note("hidden-peaks", text.into());
     }
-    let coarse: u64 = trace.objects().iter().map(|o| o.coarse_references).sum();
-    let coarse = coarse as f64 / trace.references() as f64;
+    let coarse = trace.coarse_share();
     if coarse > NOTABLE_SHARE {
         let text = format!(
             "{} of the references were seen only to the huge page or large folio, so with small \

@@ -219,12 +219,7 @@ pub fn warn_of_blind_spots(trace: &Trace) {
             trace.epochs().len()
         ));
     }
-    let coarse: f64 = trace
-        .objects()
-        .iter()
-        .map(|object| object.coarse_references as f64)
-        .sum();
-    let share = coarse / trace.references() as f64;
+    let share = trace.coarse_share();
     if share >= 0.01 {
         warn(format_args!(
             "{:.0}% of the references were seen only to the huge page or large folio, or to a sampled region, so fewer pages may be in use",

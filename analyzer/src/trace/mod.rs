@@ -322,6 +322,12 @@ impl Trace {
         self.objects().iter().map(|object| object.references).sum()
     }
 
+    /// The share of the references that were seen only to a huge page, a large folio or a region.
+    pub fn coarse_share(&self) -> f64 {
+        let coarse: u64 = self.objects().iter().map(|o| o.coarse_references).sum();
+        coarse as f64 / self.references().max(1) as f64
+    }
+
     /// Distinct pages referenced.
     pub fn footprint(&self) -> u64 {
         self.objects().iter().map(|object| object.pages).sum()

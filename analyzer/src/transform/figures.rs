@@ -1,17 +1,11 @@
 //! Sums the kernel's figures over epochs that a transform merges or leaves out.
 
-use pagetrail_formats::{Charge, ChargeScope, Detail, Lookups};
-
-pub fn add_known(total: &mut Option<u64>, part: Option<u64>) {
-    *total = part
-        .map(|part| part.saturating_add(total.unwrap_or(0)))
-        .or(*total);
-}
+use pagetrail_formats::{Detail, Lookups};
 
 /// Makes the charge and the lookups of `total` stand for itself followed by `next`.
 pub fn add_totals(total: &mut Detail, next: &Detail) {
     match (&mut total.charge, &next.charge) {
-        (Some(total), Some(next)) => add_charge(total, next),
+        (Some(total), Some(next)) => total.extend(next),
         (none, next @ Some(_)) => none.clone_from(next),
         (_, None) => {}
     }
@@ -25,27 +19,6 @@ pub fn add_lookups(total: &mut Option<Lookups>, next: Option<Lookups>) {
         total.returned = total.returned.saturating_add(next.returned);
         total.returns = total.returns.saturating_add(next.returns);
     }
-}
-
-fn add_charge(total: &mut Charge, next: &Charge) {
-    if next.scope != total.scope {
-        total.scope = ChargeScope::Processes;
-    }
-    if next.fullest.pinned() > total.fullest.pinned() {
-        total.fullest = next.fullest;
-    }
-    (total.end, total.limit) = (next.end, next.limit);
-    total.sees_every_peak &= next.sees_every_peak;
-    total.pinned_peak = total.pinned_peak.max(next.pinned_peak);
-    total.peak = total.peak.max(next.peak);
-    total.dirty = total.dirty.max(next.dirty);
-    total.earlier_peak = total.earlier_peak.max(next.earlier_peak);
-    total.earlier_pinned_peak = total.earlier_pinned_peak.max(next.earlier_pinned_peak);
-    total.tmpfs_inodes = total.tmpfs_inodes.max(next.tmpfs_inodes);
-    total.unseen_copies = total.unseen_copies.max(next.unseen_copies);
-    add_known(&mut total.file_refaults, next.file_refaults);
-    add_known(&mut total.anon_refaults, next.anon_refaults);
-    add_known(&mut total.kills, next.kills);
 }
 
 /// Gives the first epoch after a cut what still matters of those `before`: a limit must cover

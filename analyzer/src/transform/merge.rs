@@ -1,10 +1,10 @@
 //! Merges epochs into longer ones.
 
 use super::Transform;
-use super::figures::{self, add_known};
+use super::figures;
 use pagetrail_formats::{
     Activity, Block, Detail, Epoch, Error, Header, ObjectDetail, ObjectId, PageSet, ProcessId,
-    ProcessTime, Result, Source, Workload, WorkloadId,
+    ProcessTime, Result, Source, Workload, WorkloadId, add_known,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;

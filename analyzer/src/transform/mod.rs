@@ -10,7 +10,7 @@ mod redact;
 mod select;
 
 pub use cut::{Cut, Point};
-pub(crate) use figures::{add_known, add_lookups};
+pub(crate) use figures::add_lookups;
 pub use into_epochs::IntoEpochs;
 pub use merge::Merge;
 pub use redact::Redact;

@@ -26,8 +26,6 @@ const SYSTEM_FOLDERS: &[&str] = &[
 ];
 /// Regions that the recorder names, and that say nothing of the workload.
 const PLAIN_REGIONS: &[&str] = &["heap", "stack", "thread stack", "anon", "hugetlb"];
-/// The units that hold processes.
-const UNIT_TYPES: [&str; 4] = [".service", ".scope", ".socket", ".mount"];
 const COPY_OF: &str = "copy of ";
 /// Shifts are multiples of 2^18 pages, which keeps every cluster and huge page whole.
 const ALIGNMENT_BITS: u32 = 18;
@@ -147,8 +145,8 @@ impl Redact {
     /// A pod keeps its containers and a unit its type, so that both can still be chosen.
     fn redact_workload(&self, workload: &mut Workload) {
         let WorkloadName { kind, name, id, .. } = &mut workload.name;
-        let ending = (UNIT_TYPES.into_iter())
-            .find(|end| *kind == WorkloadKind::Unit && name.as_bytes().ends_with(end.as_bytes()));
+        let ending =
+            WorkloadName::unit_type(name.as_bytes()).filter(|_| *kind == WorkloadKind::Unit);
         let stand_in = self.by_parts(kind.as_str(), name.as_bytes());
         *name = format!("{stand_in}{}", ending.unwrap_or_default()).into();
         *id = self.by_parts("id", id.as_bytes());
@@ -222,5 +220,25 @@ impl Transform for Redact {
 
     fn detail<'a>(&'a self, _: &'a dyn Source) -> Option<&'a Detail> {
         self.detail.as_ref()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use pagetrail_formats::WorkloadQuery;
+
+    #[test]
+    fn a_unit_of_any_type_can_be_chosen_by_its_stand_in() {
+        let redact = Redact::new(&Header::default(), b"key".to_vec(), false);
+        for ending in ["service", "scope", "slice", "socket", "mount", "swap"] {
+            let mut unit = Workload::default();
+            unit.name = WorkloadName::new(WorkloadKind::Unit, format!("secret.{ending}"), "");
+            redact.redact_workload(&mut unit);
+            let stand_in = unit.name.name.to_string();
+            assert!(!stand_in.contains("secret"), "{stand_in}");
+            let query = WorkloadQuery::unit(&stand_in).unwrap();
+            assert_eq!(query.find([&unit.name]).ok(), Some(unit.name), "{ending}");
+        }
     }
 }

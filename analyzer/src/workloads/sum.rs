@@ -1,7 +1,7 @@
 //! Adds up one epoch of several workloads, such as a pod's containers.
 
-use crate::transform::{add_known, add_lookups};
-use pagetrail_formats::{Charge, ChargeScope, Counters, Detail, Epoch, Usage};
+use crate::transform::add_lookups;
+use pagetrail_formats::{Charge, ChargeScope, Counters, Detail, Epoch, Usage, add_known};
 
 /// Peaks are taken to fall together, which errs high. Evidence from within the epoch does not add
 /// up, so it stays only where a single workload used any page.

@@ -1,9 +1,7 @@
 //! What a cgroup's path tells: container runtimes, the kubelet and systemd each have their own forms.
 
+use pagetrail_formats::WorkloadName;
 use std::path::{Path, PathBuf};
-
-pub const ID_LENGTH: usize = 64;
-const UNIT_TYPES: [&str; 5] = [".service", ".scope", ".socket", ".mount", ".swap"];
 
 /// What a cgroup is, going by its path alone.
 #[derive(Debug, PartialEq)]
@@ -55,8 +53,9 @@ pub fn roles(cgroup: &Path) -> Vec<(PathBuf, Role)> {
     roles
 }
 
+/// Whether it names a unit that can hold processes, which a slice cannot.
 pub fn is_unit(name: &str) -> bool {
-    UNIT_TYPES.iter().any(|end| name.ends_with(end))
+    WorkloadName::unit_type(name.as_bytes()).is_some_and(|end| end != ".slice")
 }
 
 /// The user whose own systemd a cgroup lies under. There are the rootless containers, and there
@@ -74,7 +73,8 @@ pub fn owner(cgroup: &Path) -> Option<u32> {
 fn container_id(folder: &str) -> Option<&str> {
     let stem = folder.strip_suffix(".scope").unwrap_or(folder);
     let (runtime, id) = stem.rsplit_once(['-', ':']).unwrap_or(("", stem));
-    (id.len() == ID_LENGTH && is_hex(id) && !runtime.ends_with("conmon")).then_some(id)
+    (id.len() == WorkloadName::ID_LENGTH && is_hex(id) && !runtime.ends_with("conmon"))
+        .then_some(id)
 }
 
 /// `podUID` or `kubepods-CLASS-podUID.slice`. A static pod's UID is a hash, without dashes.

@@ -19,9 +19,6 @@ use layout::Role;
 use pagetrail_formats::{WorkloadKind, WorkloadName};
 use std::path::{Path, PathBuf};
 
-/// As much of an ID as runtimes show.
-const SHORT_ID: usize = 12;
-
 /// What a limit would be set on.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Workload {
@@ -98,14 +95,14 @@ impl Disk {
                 Some((_, name)) => named(name, true),
                 None => named(disk::in_pod(&["unknown", uid], ""), false),
             },
-            Role::Container { id } if id.len() != layout::ID_LENGTH => named(
+            Role::Container { id } if id.len() != WorkloadName::ID_LENGTH => named(
                 WorkloadName::new(WorkloadKind::Container, id.as_str(), id.as_str()),
                 true,
             ),
             Role::Container { id } => match self.container(id, layout::owner(cgroup)) {
                 Some(name) => named(name, true),
                 None => {
-                    let short = &id[..SHORT_ID];
+                    let short = &id[..WorkloadName::SHORT_ID_LENGTH];
                     let parent = self.name_last(above).map(|parent| parent.name);
                     let name = match parent.filter(|name| name.kind == WorkloadKind::Pod) {
                         Some(pod) => disk::in_pod(&[&pod.name.to_string(), short], id),

@@ -23,7 +23,7 @@ impl Disk {
         let files = (FOLDERS.iter()).flat_map(|folder| entries(&self.at(folder)));
         let names = files.filter_map(|(name, _)| match name.contains("@.") {
             true => (template_of(wanted)? == name).then(|| wanted.to_owned()),
-            false => (is_unit(&name) || name.ends_with(".slice")).then_some(name),
+            false => WorkloadName::unit_type(name.as_bytes()).map(|_| name),
         });
         (names.map(|name| WorkloadName::new(WorkloadKind::Unit, name, ""))).collect()
     }

@@ -3,15 +3,14 @@
 use super::{print_sentences, print_table};
 use crate::cli::table::Cell;
 use pagetrail::advise::Standing;
+use pagetrail_formats::WorkloadName;
 use std::io::{self, Write};
-
-/// How many digits of a container's ID its runtime shows.
-const SHORT_ID: usize = 12;
-const WHOLE_ID: usize = 64;
 
 fn with_short_ids(name: &str) -> String {
     let shortened = |run: &str| match run.find(|c: char| !c.is_ascii_hexdigit()) {
-        Some(WHOLE_ID) => format!("{}…{}", &run[..SHORT_ID], &run[WHOLE_ID..]),
+        Some(end @ WorkloadName::ID_LENGTH) => {
+            format!("{}…{}", &run[..WorkloadName::SHORT_ID_LENGTH], &run[end..])
+        }
         _ => run.to_owned(),
     };
     let runs = name.split_inclusive(|c: char| !c.is_ascii_hexdigit());

@@ -68,12 +68,7 @@ fn notes(study: &Study) -> Vec<String> {
             sampling_remark(study.sample)
         ));
     }
-    let coarse: f64 = trace
-        .objects()
-        .iter()
-        .map(|object| object.coarse_references as f64)
-        .sum();
-    let coarse = coarse / trace.references() as f64;
+    let coarse = trace.coarse_share();
     if coarse >= 0.01 && !advised("coarse") {
         notes.push(format!(
             "{} of the references were seen only to the huge page or large folio, so fewer pages \

@@ -44,16 +44,7 @@ fn object_table(study: &Study) -> Vec<Block> {
             &found.verdict,
         )
     });
-    let headings = [
-        "Object",
-        "Kind",
-        "Used",
-        "Class",
-        "Confidence",
-        "Share",
-        "Period",
-        "Evidence",
-    ];
+    let headings = verdict_headings("Kind");
     let table = Table::new(&headings, rows.collect()).searchable();
     let rest = objects
         .iter()
@@ -74,16 +65,7 @@ fn range_table(study: &Study, objects: &[&ObjectVerdict]) -> Option<Block> {
         let place = place(study.trace, object, range.first_page, range.last_page);
         verdict_row(study, &label(object), Cell::words(place), &range.verdict)
     });
-    let headings = [
-        "Object",
-        "Range",
-        "Used",
-        "Class",
-        "Confidence",
-        "Share",
-        "Period",
-        "Evidence",
-    ];
+    let headings = verdict_headings("Range");
     let mut blocks = vec![Block::Table(
         Table::new(&headings, rows.collect()).searchable(),
     )];
@@ -97,6 +79,19 @@ fn range_table(study: &Study, objects: &[&ObjectVerdict]) -> Option<Block> {
         "Ranges of objects that hold several behaviours",
         blocks,
     ))
+}
+
+fn verdict_headings(second: &'static str) -> [&'static str; 8] {
+    [
+        "Object",
+        second,
+        "Used",
+        "Class",
+        "Confidence",
+        "Share",
+        "Period",
+        "Evidence",
+    ]
 }
 
 fn verdict_row(study: &Study, name: &str, detail: Cell, verdict: &Verdict) -> Vec<Cell> {

@@ -2,7 +2,7 @@
 
 use super::life::Life;
 use super::meter::{INTERVAL, Meter, Reading};
-use super::pressure::{Pressure, sum};
+use super::pressure::Pressure;
 use crate::cgroup::id_of;
 use crate::sampler::facts::{CgroupId, LastCounts};
 use pagetrail_formats::Charge;
@@ -111,19 +111,25 @@ impl Charges {
 }
 
 /// The charge of an epoch in which one cgroup followed another.
-pub fn in_turn(before: Charge, mut charge: Charge) -> Charge {
-    if before.fullest.pinned() > charge.fullest.pinned() {
-        charge.fullest = before.fullest;
-    }
-    charge.sees_every_peak &= before.sees_every_peak;
-    charge.pinned_peak = charge.pinned_peak.max(before.pinned_peak);
-    charge.peak = charge.peak.max(before.peak);
-    charge.dirty = charge.dirty.max(before.dirty);
-    charge.limit = charge.limit.or(before.limit);
-    charge.earlier_peak = charge.earlier_peak.max(before.earlier_peak);
-    charge.earlier_pinned_peak = (charge.earlier_pinned_peak).max(before.earlier_pinned_peak);
-    charge.file_refaults = sum(charge.file_refaults, before.file_refaults);
-    charge.anon_refaults = sum(charge.anon_refaults, before.anon_refaults);
-    charge.kills = sum(charge.kills, before.kills);
+pub fn in_turn(mut charge: Charge, mut next: Charge) -> Charge {
+    // A new cgroup may not have been given its limit yet.
+    next.limit = next.limit.or(charge.limit);
+    charge.extend(&next);
     charge
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_restart_keeps_what_only_the_earlier_run_showed() {
+        let (mut earlier, mut later) = (Charge::default(), Charge::default());
+        (earlier.limit, earlier.tmpfs_inodes) = (Some(64), Some(6000));
+        (earlier.kills, later.kills) = (Some(1), Some(2));
+        (earlier.end.anon, later.end.anon) = (Some(50), Some(5));
+        let both = in_turn(earlier, later);
+        assert_eq!((both.limit, both.tmpfs_inodes), (Some(64), Some(6000)));
+        assert_eq!((both.kills, both.end.anon), (Some(3), Some(5)));
+    }
 }

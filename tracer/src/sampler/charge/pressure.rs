@@ -44,7 +44,7 @@ impl Pressure {
 }
 
 /// Of those that are known.
-pub fn sum(a: Option<u64>, b: Option<u64>) -> Option<u64> {
+fn sum(a: Option<u64>, b: Option<u64>) -> Option<u64> {
     a.into_iter().chain(b).reduce(|a, b| a + b)
 }
 

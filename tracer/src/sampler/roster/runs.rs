@@ -1,7 +1,7 @@
 //! Makes one of two runs of a workload that were not known to be the same until the epoch's end.
 
 use crate::sampler::charge::in_turn;
-use pagetrail_formats::Workload;
+use pagetrail_formats::{Workload, add_known};
 
 /// The footprint and the reuse stay those of `later`.
 pub fn join(earlier: Workload, later: &mut Workload) {
@@ -29,7 +29,7 @@ pub fn join(earlier: Workload, later: &mut Workload) {
         (&mut own.refaults, more.refaults),
         (&mut own.pressure_ns, more.pressure_ns),
     ] {
-        *total = total.map(|total| total + part.unwrap_or(0)).or(part);
+        add_known(total, part);
     }
     let charges = earlier.detail.charge.into_iter();
     later.detail.charge = (charges.chain(later.detail.charge.take())).reduce(in_turn);
