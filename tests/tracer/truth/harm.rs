@@ -194,7 +194,8 @@ fn spinner(lab: &mut Lab, is_huge: bool) -> Outcome {
     shared.map(libc::MAP_SHARED, None).unwrap();
     // SAFETY: the page is mapped and zeroed, outlives the reference, and is used only through it.
     let rounds = unsafe { AtomicU64::from_ptr(shared.address as *mut u64) };
-    let hot = PageSet::from(0..32);
+    // In both huge pages: a lost flush hides the two, where DAMON hides one and is retried.
+    let hot = PageSet::from(huge() - 16..huge() + 16);
     let child = Child::start(|pause| {
         pin(cpus[1]);
         memory.map_anon();
