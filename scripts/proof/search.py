@@ -41,9 +41,12 @@ def next_limit(results: Results) -> int | None:
         guess = floor * RESOLUTION + MIB
     elif not fails:
         # Elsewhere it is most often near the peak, so go down from there in growing steps.
-        guess = max((low + high) / 2, high - 2 * (ample.peak - high) - FIRST_STEP * ample.peak)
+        step = 2 * max(ample.peak - high, 0) + FIRST_STEP * ample.peak
+        guess = max((low + high) / 2, high - step)
     else:
         guess = (low + high) / 2
+    # A limit between the two narrows the bracket, so the search ends.
+    guess = min(guess, works - MIB) if works else guess
     return max(int(guess // MIB) * MIB, fails + MIB)
 
 
