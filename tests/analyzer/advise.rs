@@ -39,6 +39,7 @@ fn the_answer_comes_first_with_a_limit_for_each_system() {
         "MemorySwapMax=0",
         "unchecked",
         "no clock",
+        "  unresolved\n",
     ] {
         assert!(text.contains(spelling), "{spelling}: {text}");
     }

@@ -203,15 +203,13 @@ fn present(advice: &Advice) -> Option<String> {
         true => ", so the need may be lower than it says",
         false => "",
     };
-    let at_least = if present.predicted.is_resolved {
-        ""
-    } else {
-        "at least "
+    let how = match present.predicted.is_resolved {
+        true => present.predicted.basis(),
+        false => "unresolved: the limit is too small to judge",
     };
     Some(format!(
-        "{opening} and the model gives {at_least}{} ({}){verdict}.",
-        format_count(predicted),
-        present.predicted.basis()
+        "{opening} and the model gives {} ({how}){verdict}.",
+        format_count(predicted)
     ))
 }
 

@@ -59,10 +59,13 @@ pub fn waiting(advice: &Advice) -> Vec<String> {
                 let how = if point.is_resolved {
                     point.basis()
                 } else {
-                    "or more"
+                    "unresolved"
                 };
                 let bar = bar(refaults, advice.budget.refaults);
-                format!("{bar} {:>7}  {how:<9}", figure(refaults, point.stall_share))
+                format!(
+                    "{bar} {:>7}  {how:<10}",
+                    figure(refaults, point.stall_share)
+                )
             }
             None => "killed".to_owned(),
         };

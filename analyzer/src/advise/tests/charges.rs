@@ -243,6 +243,21 @@ fn a_limit_that_thrashed_is_never_advised_and_a_kill_gives_no_number() {
 }
 
 #[test]
+fn a_count_below_the_resolution_is_not_called_a_bound() {
+    let script = charged(heap().hot("/index", 5000), |_, charge| {
+        (charge.limit, charge.peak) = (Some(12 * MIB), Some(12 * MIB));
+        (charge.file_refaults, charge.kills) = (Some(5000), Some(0));
+    });
+    let advice = script.advise(&Options::default());
+    assert!(!advice.present.unwrap().predicted.is_resolved);
+    let sentence = &advice.summary[1];
+    assert!(
+        sentence.contains("(unresolved") && !sentence.contains("at least"),
+        "{sentence}"
+    );
+}
+
+#[test]
 fn a_thrashing_service_gets_room_for_the_data_that_it_had_not_come_to() {
     // Uniform reads of 60,000 pages of a larger file, of which the recording sees about 38,000.
     let (mut script, mut rng) = (service(20), fastrand::Rng::with_seed(1));

@@ -13,7 +13,7 @@ const WIDE: f64 = 5.0;
 
 /// The kinds of prediction, the least sure first: each one's name, line and colour.
 const BASES: [(&str, Mark, &str); 3] = [
-    ("at least: too small to judge", Mark::Dotted, "series-7"),
+    ("unresolved: too small to judge", Mark::Dotted, "series-7"),
     ("estimated", Mark::Dashed, "series-1"),
     ("replayed", Mark::Curve, "series-2"),
 ];
@@ -145,7 +145,7 @@ fn remark(advice: &Advice, points: &[&Prediction]) -> String {
                    pages do not fit there.";
     }
     if has(0) {
-        remark += " Where the limit is too small to judge, the truth may be far higher.";
+        remark += " Where the limit is too small to judge, the truth may be lower, or far higher.";
     }
     let most = points[points.len() - 1].limit_bytes;
     if let Some(present) = advice.present.as_ref().filter(|it| it.limit_bytes > most) {
