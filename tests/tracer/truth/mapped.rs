@@ -14,6 +14,7 @@ pub fn cases() -> Vec<Case> {
         Case::traced("memory::used_by_the_kernel", used_by_the_kernel),
         Case::traced("memory::terabyte_reserved", terabyte_reserved),
         Case::traced("memory::tagged_addresses", tagged_addresses),
+        Case::traced("memory::damon_is_declared", damon_is_declared),
         Case::traced("five_levels::high_addresses", high_addresses),
     ]
 }
@@ -31,6 +32,15 @@ fn random_pages_are_exact(lab: &mut Lab) -> Outcome {
         );
         lab.check(view.coarse.is_empty(), "small pages are marked as coarse");
     }
+    Ok(())
+}
+
+fn damon_is_declared(lab: &mut Lab) -> Outcome {
+    let (is_declared, is_running) = (lab.declares("damon"), damon::is_running());
+    lab.check(
+        is_declared == is_running,
+        format!("DAMON is declared: {is_declared}, and running: {is_running}"),
+    );
     Ok(())
 }
 

@@ -80,6 +80,12 @@ pub const UNTESTED_PAGE_SIZE: Text = remark(
      sees known pages here.",
 );
 
+pub const DAMON: Text = remark(
+    "damon",
+    "DAMON was running, and may have hidden the use of a few mapped pages, or huge pages, in each \
+     epoch.",
+);
+
 pub const HUGETLB: Text = remark(
     "hugetlb",
     "The use of hugetlb pages cannot be reset, so they count as used in every epoch.",

@@ -95,6 +95,15 @@ pub fn has_multi_gen_lru() -> bool {
     u32::from_str_radix(flags.trim().trim_start_matches("0x"), 16).is_ok_and(|flags| flags & 1 == 1)
 }
 
+/// DAMON resets the accessed bits of the pages that it samples. Only its threads show it, however it
+/// was started, and only in the first pid namespace.
+pub fn is_damon_running() -> bool {
+    let mut entries = std::fs::read_dir("/proc").into_iter().flatten().flatten();
+    entries.any(|entry| {
+        std::fs::read(entry.path().join("comm")).is_ok_and(|name| name.starts_with(b"kdamond."))
+    })
+}
+
 pub fn settings() -> BTreeMap<Name, Name> {
     let uname = nix::sys::utsname::uname().ok();
     let swappiness = std::fs::read_to_string("/proc/sys/vm/swappiness").ok();

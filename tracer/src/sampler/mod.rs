@@ -453,6 +453,7 @@ fn start_feed(
     let mut caveats = vec![caveats::FAULT_AROUND, of_source];
     caveats.extend(machine::has_access_faults()?.then_some(caveats::ACCESS_FAULTS));
     caveats.extend((procfs::page_size() > 16 << 10).then_some(caveats::UNTESTED_PAGE_SIZE));
+    caveats.extend(machine::is_damon_running().then_some(caveats::DAMON));
     match BpfFeed::start(target, options) {
         Ok(feed) => Ok((Box::new(feed), caveats)),
         Err(error) if is_idle => {
