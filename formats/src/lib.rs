@@ -31,10 +31,12 @@ pub mod pgt;
 mod stream;
 mod summary;
 pub mod units;
-mod workload;
 mod workload_name;
 
-pub use detail::{Charge, ChargeScope, Detail, Footprint, Lookups, ObjectDetail, Reuse, Usage};
+pub use detail::{
+    Charge, ChargeScope, Detail, Footprint, Lookups, ObjectDetail, Placement, Reuse, Usage,
+    Workload, WorkloadId,
+};
 pub use error::{Error, Result};
 #[cfg(feature = "foreign")]
 pub use foreign::{
@@ -46,7 +48,4 @@ pub use name::Name;
 pub use page_set::{PageSet, Word, set_bits};
 pub use stream::{Block, Loss, MemorySource, References, Sink, Source};
 pub use summary::Summary;
-#[doc(hidden)]
-pub use summary::add_known;
-pub use workload::{Placement, Workload, WorkloadId};
 pub use workload_name::{WorkloadKind, WorkloadName, WorkloadNotFound, WorkloadQuery};

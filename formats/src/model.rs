@@ -410,3 +410,11 @@ impl Epoch {
         moments.into_iter().map(|(_, moment)| moment).collect()
     }
 }
+
+/// Adds to a total that stays unknown until some part of it is known.
+#[doc(hidden)]
+pub fn add_known(total: &mut Option<u64>, part: Option<u64>) {
+    if let Some(part) = part {
+        *total = Some(total.unwrap_or(0).saturating_add(part));
+    }
+}

@@ -1,6 +1,6 @@
 //! Totals over a trace that take constant memory, so that a writer can keep them for days.
 
-use crate::{Block, Caveat, Epoch};
+use crate::{Block, Caveat, Epoch, add_known};
 use serde::Serialize;
 
 /// The most distinct caveats that are kept.
@@ -54,13 +54,6 @@ pub struct Summary {
     pub peak_resident_pages: Option<u64>,
     /// The first caveat of each code that epochs raised, and how many times one was raised.
     pub caveats: Vec<(Caveat, u64)>,
-}
-
-/// Adds to a total that stays unknown until some part of it is known.
-pub fn add_known(total: &mut Option<u64>, part: Option<u64>) {
-    if let Some(part) = part {
-        *total = Some(total.unwrap_or(0).saturating_add(part));
-    }
 }
 
 impl Summary {

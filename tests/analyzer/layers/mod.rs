@@ -22,6 +22,16 @@ const ANALYZER: &[&str] = &[
     "cli",
 ];
 
+const FORMATS: &[&str] = &[
+    "error lookahead name page_set units",
+    "model workload_name",
+    "detail",
+    "stream",
+    "summary",
+    "pgt",
+    "foreign",
+];
+
 const TRACER: &[&str] = &[
     "account cgroup cli inherited",
     "names",
@@ -92,6 +102,11 @@ fn the_analyzer_keeps_its_layers() {
 #[test]
 fn the_tracer_keeps_its_layers() {
     assert_layered("tracer/src", TRACER);
+}
+
+#[test]
+fn the_formats_keep_their_layers() {
+    assert_layered("formats/src", FORMATS);
 }
 
 #[test]

@@ -4,8 +4,11 @@
 //! These types gain fields, so start from `default()` and assign to them. As in the rest of the
 //! model, absent is `None` and never zero.
 
-use crate::{ObjectId, Workload, add_known};
+mod workload;
+
+use crate::{ObjectId, add_known};
 use serde::Serialize;
+pub use workload::{Placement, Workload, WorkloadId};
 
 /// The facts that go with one [`Epoch`](crate::Epoch). See [`Source::detail`](crate::Source::detail).
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
