@@ -379,7 +379,8 @@ def calls() -> None:
     for what, times in zip(loads, zip(*extras, strict=True), strict=True):
         is_met = median(times) <= 400 if what == "a traced pread" else None
         target = "" if is_met is None else "at most 400 ns"
-        report(f"Time added to {what}", f"{median(times):.0f} ns", target, is_met)
+        spread = f"pairs from {min(times):.0f} to {max(times):.0f}"
+        report(f"Time added to {what}", f"{median(times):.0f} ns ({spread})", target, is_met)
 
 
 def binary() -> None:
