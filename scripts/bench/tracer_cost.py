@@ -290,6 +290,8 @@ def slowdown(name: str, script: str) -> None:
         order = [tool, []] if pair % 2 else [[], tool]
         runs = {bool(prefix): workload_cpu(script, prefix) for prefix in order}
         extras.append(runs[True][0] / runs[False][0] - 1)
+        if "Recorded 1 epoch " in runs[True][1]:
+            sys.exit(f"{name} ended within one epoch, so it paid for no sample; make it longer")
         references, stall = summary_figures(runs[True][1])
         stalls.append(stall)
     figure = f"{median(extras):+.1%} (pairs from {min(extras):+.1%} to {max(extras):+.1%})"
@@ -336,10 +338,8 @@ def workloads() -> None:
     packages = json.loads(subprocess.check_output(query))["packages"]
     zstd = next(Path(p["manifest_path"]).parent for p in packages if p["name"] == "zstd-sys")
     (WORK / "zstd").symlink_to(zstd / "zstd/lib")
-    slowdown(
-        "compiling zstd",
-        "cc -O1 -c zstd/common/*.c zstd/decompress/*.c zstd/dictBuilder/*.c",
-    )
+    sources = "zstd/common/*.c zstd/decompress/*.c zstd/dictBuilder/*.c"
+    slowdown("compiling zstd", f"for level in 1 2 s; do cc -O$level -c {sources}; done")
     subprocess.run(["sqlite3", WORK / "db"], input=DATABASE, text=True, check=True)
     (WORK / "queries").write_text(QUERIES)
     slowdown("SQLite look-ups by pread", "sqlite3 db <queries")
