@@ -34,7 +34,7 @@ pub mod units;
 mod workload_name;
 
 pub use detail::{
-    Charge, ChargeScope, Detail, Footprint, Lookups, ObjectDetail, Placement, Reuse, Usage,
+    Charge, ChargeScope, Detail, Exit, Footprint, Lookups, ObjectDetail, Placement, Reuse, Usage,
     Workload, WorkloadId,
 };
 pub use error::{Error, Result};

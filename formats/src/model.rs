@@ -85,6 +85,10 @@ pub mod setting {
     pub const SWAP_BYTES: &str = "swap-bytes";
     /// `1` or `2`: the version of the cgroups that have the memory controller.
     pub const CGROUP_VERSION: &str = "cgroup-version";
+    /// The largest read-ahead, in bytes, of the devices that the workload's files are likely on.
+    pub const READ_AHEAD: &str = "read-ahead-bytes";
+    /// When anonymous memory gets transparent huge pages: `always`, `madvise` or `never`.
+    pub const HUGE_PAGES: &str = "huge-pages";
     /// What a redaction left as it was: `system paths`.
     pub const REDACTION_KEPT: &str = "redaction-kept";
 }

@@ -2,7 +2,7 @@
 
 use pagetrail_formats::{Detail, Lookups};
 
-/// Makes the charge and the lookups of `total` stand for itself followed by `next`.
+/// Makes the charge, the lookups and the exit of `total` stand for itself followed by `next`.
 pub fn add_totals(total: &mut Detail, next: &Detail) {
     match (&mut total.charge, &next.charge) {
         (Some(total), Some(next)) => total.extend(next),
@@ -10,6 +10,7 @@ pub fn add_totals(total: &mut Detail, next: &Detail) {
         (_, None) => {}
     }
     add_lookups(&mut total.lookups, next.lookups);
+    total.exit = next.exit;
 }
 
 pub fn add_lookups(total: &mut Option<Lookups>, next: Option<Lookups>) {

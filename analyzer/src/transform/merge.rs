@@ -156,6 +156,7 @@ impl Merged {
             total.repeats = total.repeats.saturating_add(part.repeats);
             total.is_dropped |= part.is_dropped;
             total.is_mapped |= part.is_mapped;
+            total.hides_use |= part.hides_use;
             if is_first {
                 (total.most_held, total.is_random) = (part.most_held, part.is_random);
             } else if !activity.referenced.is_empty() {

@@ -179,7 +179,7 @@ impl Transform for Select {
         self.detail = source.detail().map(|whole| {
             let kept: FxHashSet<_> = epoch.activity.iter().map(|a| a.object).collect();
             let mut part = Detail::default();
-            part.objects = whole.objects.clone();
+            (part.objects, part.exit) = (whole.objects.clone(), whole.exit);
             part.objects.retain(|known| kept.contains(&known.object));
             part
         });

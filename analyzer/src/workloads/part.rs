@@ -69,7 +69,9 @@ impl Part {
         let (mut epoch, detail) = sum(parts).unwrap_or_else(|| self.between_runs(whole));
         // The part has taken in the workloads that this speaks of.
         (epoch.caveats).retain(|caveat| caveat.code.as_bytes() != b"holds-workloads");
-        self.vacant.limit = detail.charge.as_ref().and_then(|charge| charge.limit);
+        let charge = detail.charge.as_ref();
+        self.vacant.limit = charge.and_then(|charge| charge.limit);
+        self.vacant.is_limit_inherited = charge.is_some_and(|charge| charge.is_limit_inherited);
         self.declare_processes(&mut epoch, whole, &living, declared);
         self.declare_objects(&mut epoch, whole, declared);
         Some((epoch, detail))

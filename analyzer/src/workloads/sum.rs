@@ -25,6 +25,7 @@ pub(super) fn sum(mut parts: Vec<(Epoch, Detail)>) -> Option<(Epoch, Detail)> {
         if is_same {
             kept.repeats = kept.repeats.saturating_add(next.repeats);
             kept.is_mapped |= next.is_mapped;
+            kept.hides_use |= next.hides_use;
             kept.is_random &= next.is_random;
         }
         is_same
@@ -66,7 +67,7 @@ fn add_charges(mut total: Charge, more: &Charge) -> Charge {
     }
     total.sees_every_peak &= more.sees_every_peak;
     // Each one's limit may be its own or an ancestor's, so that of the sum is unknown.
-    total.limit = None;
+    (total.limit, total.is_limit_inherited) = (None, false);
     let pinned_peak = |charge: &Charge| charge.pinned_peak.unwrap_or(charge.fullest.pinned());
     total.pinned_peak = (total.scope == ChargeScope::Cgroup)
         .then(|| pinned_peak(&total).saturating_add(pinned_peak(more)));
@@ -80,6 +81,7 @@ fn add_charges(mut total: Charge, more: &Charge) -> Charge {
     add_known(&mut total.file_refaults, more.file_refaults);
     add_known(&mut total.anon_refaults, more.anon_refaults);
     add_known(&mut total.kills, more.kills);
+    add_known(&mut total.read_bytes, more.read_bytes);
     add_known(&mut total.unseen_copies, more.unseen_copies);
     total
 }

@@ -29,6 +29,8 @@ pub struct Detail {
     /// The containers, units and cgroups that the traced processes are in, by ascending id. Empty
     /// where they were not told apart.
     pub workloads: Vec<Workload>,
+    /// How the recorded command ended. Only in the last epoch of the recording of a command.
+    pub exit: Option<Exit>,
 }
 
 impl Detail {
@@ -36,6 +38,19 @@ impl Detail {
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
     }
+}
+
+/// How a recorded command ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Exit {
+    /// By itself, with this status.
+    Status(u8),
+    /// By this signal, which did not come from the recorder.
+    Signal(u8),
+    /// The recording ended first, or the recorder passed a signal on to it.
+    Stopped,
 }
 
 /// Where a [`Charge`] comes from.
@@ -152,6 +167,10 @@ pub struct Charge {
     /// How many inodes the tmpfs mounts that the workload can see have in use, whoever made them.
     /// Counted only where `reclaimable_slab` is large enough for it to matter.
     pub tmpfs_inodes: Option<u64>,
+    /// Whether `limit` is an ancestor's and the workload has no limit of its own at all.
+    pub is_limit_inherited: bool,
+    /// What the workload read from storage, for whatever reason.
+    pub read_bytes: Option<u64>,
 }
 
 impl Charge {
@@ -164,6 +183,7 @@ impl Charge {
             self.fullest = next.fullest;
         }
         (self.end, self.limit) = (next.end, next.limit);
+        self.is_limit_inherited = next.is_limit_inherited;
         self.sees_every_peak &= next.sees_every_peak;
         self.pinned_peak = self.pinned_peak.max(next.pinned_peak);
         self.peak = self.peak.max(next.peak);
@@ -175,6 +195,7 @@ impl Charge {
         add_known(&mut self.file_refaults, next.file_refaults);
         add_known(&mut self.anon_refaults, next.anon_refaults);
         add_known(&mut self.kills, next.kills);
+        add_known(&mut self.read_bytes, next.read_bytes);
     }
 }
 
@@ -198,6 +219,10 @@ pub struct ObjectDetail {
     /// Whether the program had turned read-ahead off for every use of it (`POSIX_FADV_RANDOM`,
     /// `MADV_RANDOM`).
     pub is_random: bool,
+    /// Whether it was used through a mapping whose accessed bits the kernel's reclaim ignores, so
+    /// that its pages are evicted however hot they are: one with `MADV_RANDOM` or
+    /// `MADV_SEQUENTIAL`, or of a file with `POSIX_FADV_NOREUSE`.
+    pub hides_use: bool,
 }
 
 /// The distinct pages that were used through mappings, from the epoch's start until some time.

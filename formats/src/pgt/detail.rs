@@ -6,7 +6,7 @@ use super::wire::{
     Budget, Decoded, Message, OVERFLOW, follow, put_varint, step, take_field, take_varint,
 };
 use crate::{
-    Charge, ChargeScope, Detail, Footprint, Lookups, ObjectDetail, ObjectId, Reuse, Usage,
+    Charge, ChargeScope, Detail, Exit, Footprint, Lookups, ObjectDetail, ObjectId, Reuse, Usage,
 };
 
 /// A scope's code is its position here, for ever.
@@ -34,6 +34,7 @@ pub fn put(out: &mut Message, detail: &Detail, budget: &mut Budget) -> Decoded<(
             out.number(4, object.repeats);
             out.number(5, object.is_mapped);
             out.number(6, object.is_random);
+            out.number(7, object.hides_use);
         });
         previous = object.object.0;
     }
@@ -51,6 +52,13 @@ pub fn put(out: &mut Message, detail: &Detail, budget: &mut Budget) -> Decoded<(
             out.number(1, lookups.new);
             out.number(2, lookups.returned);
             out.number(3, lookups.returns);
+        });
+    }
+    if let Some(exit) = detail.exit {
+        out.nested(25, |out| match exit {
+            Exit::Status(status) => out.optional(1, Some(status.into())),
+            Exit::Signal(signal) => out.optional(2, Some(signal.into())),
+            Exit::Stopped => {}
         });
     }
     Ok(())
@@ -86,6 +94,7 @@ pub fn get(mut input: &[u8], budget: &mut Budget) -> Decoded<Detail> {
                 })?);
             }
             (23, Bytes(b)) => detail.lookups = Some(get_lookups(b)?),
+            (25, Bytes(b)) => detail.exit = Some(get_exit(b)?),
             _ => {}
         }
     }
@@ -109,7 +118,7 @@ fn sizes_of_usage(usage: &mut Usage) -> [&mut Option<u64>; 10] {
 }
 
 /// The optional numbers of a [`Charge`] with their units, in the order of their tags from 5.
-fn numbers_of_charge(charge: &mut Charge) -> [(&mut Option<u64>, u64); 11] {
+fn numbers_of_charge(charge: &mut Charge) -> [(&mut Option<u64>, u64); 12] {
     [
         (&mut charge.pinned_peak, KIB),
         (&mut charge.peak, KIB),
@@ -122,6 +131,7 @@ fn numbers_of_charge(charge: &mut Charge) -> [(&mut Option<u64>, u64); 11] {
         (&mut charge.kills, 1),
         (&mut charge.unseen_copies, KIB),
         (&mut charge.tmpfs_inodes, 1),
+        (&mut charge.read_bytes, KIB),
     ]
 }
 
@@ -136,6 +146,7 @@ fn put_charge(out: &mut Message, mut charge: Charge) {
     for (tag, (number, unit)) in (5..).zip(numbers_of_charge(&mut charge)) {
         out.optional(tag, number.map(|n| n.div_ceil(unit)));
     }
+    out.number(17, charge.is_limit_inherited);
 }
 
 fn get_charge(mut input: &[u8]) -> Decoded<Charge> {
@@ -146,10 +157,11 @@ fn get_charge(mut input: &[u8]) -> Decoded<Charge> {
             (2, Bytes(b)) => charge.end = get_usage(b)?,
             (3, Bytes(b)) => fullest = Some(get_usage(b)?),
             (4, Number(n)) => charge.sees_every_peak = n != 0,
-            (tag @ 5..=15, Number(n)) => {
+            (tag @ 5..=16, Number(n)) => {
                 let (number, unit) = &mut numbers_of_charge(&mut charge)[tag as usize - 5];
                 **number = Some(n.saturating_mul(*unit));
             }
+            (17, Number(n)) => charge.is_limit_inherited = n != 0,
             _ => {}
         }
     }
@@ -186,6 +198,7 @@ fn get_object(mut input: &[u8], previous: u64) -> Decoded<ObjectDetail> {
             (4, Number(n)) => object.repeats = n,
             (5, Number(n)) => object.is_mapped = n != 0,
             (6, Number(n)) => object.is_random = n != 0,
+            (7, Number(n)) => object.hides_use = n != 0,
             _ => {}
         }
     }
@@ -203,6 +216,18 @@ fn get_lookups(mut input: &[u8]) -> Decoded<Lookups> {
         }
     }
     Ok(lookups)
+}
+
+fn get_exit(mut input: &[u8]) -> Decoded<Exit> {
+    let (mut exit, byte) = (Exit::Stopped, |n| u8::try_from(n).map_err(|_| OVERFLOW));
+    while let Some(field) = take_field(&mut input)? {
+        match field {
+            (1, Number(n)) => exit = Exit::Status(byte(n)?),
+            (2, Number(n)) => exit = Exit::Signal(byte(n)?),
+            _ => {}
+        }
+    }
+    Ok(exit)
 }
 
 /// Each number is a step from the one above it.

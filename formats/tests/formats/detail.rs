@@ -53,6 +53,21 @@ fn details() -> Vec<Option<Detail>> {
     vec![Some(full()), None, Some(sparse)]
 }
 
+/// What `full` leaves out, with each way for a command to end.
+fn endings() -> Vec<Option<Detail>> {
+    let ending = |exit| {
+        let (mut charge, mut object) = (Charge::default(), ObjectDetail::default());
+        (charge.limit, charge.is_limit_inherited) = (Some(64 * KIB), true);
+        (charge.read_bytes, object.hides_use) = (Some(12 * KIB), true);
+        let mut detail = Detail::default();
+        (detail.charge, detail.objects, detail.exit) = (Some(charge), vec![object], Some(exit));
+        Some(detail)
+    };
+    [Exit::Status(0), Exit::Signal(9), Exit::Stopped]
+        .map(ending)
+        .into()
+}
+
 pub fn encode(details: &[Option<Detail>]) -> Vec<u8> {
     let mut writer = pgt::Writer::new(Vec::new(), &Header::default()).unwrap();
     for (index, detail) in (0..).zip(details) {
@@ -81,15 +96,18 @@ pub fn details_in(bytes: &[u8]) -> Vec<Option<Detail>> {
 fn every_field_is_stored_and_changes_no_epoch() {
     let bytes = encode(&details());
     assert_eq!(details_in(&bytes), details());
+    assert_eq!(details_in(&encode(&endings())), endings());
     let plain = encode(&[None, None, None]);
     assert_eq!(decode(&bytes).unwrap(), decode(&plain).unwrap());
 }
 
 #[test]
-fn the_golden_file_holds_what_it_always_held() {
-    let expected = expected("v1-detail.json");
-    let read = details_in(&std::fs::read(golden("v1-detail.pgt")).unwrap());
-    assert_holds(&serde_json::to_value(read).unwrap(), &expected, "ours");
-    let other = read_by_the_specification("v1-detail.pgt");
-    assert_holds(&other["details"], &expected, "the specification's");
+fn the_golden_files_hold_what_they_always_held() {
+    for name in ["v1-detail", "v1-exit"] {
+        let (trace, expected) = (format!("{name}.pgt"), expected(&format!("{name}.json")));
+        let read = details_in(&std::fs::read(golden(&trace)).unwrap());
+        assert_holds(&serde_json::to_value(read).unwrap(), &expected, "ours");
+        let other = read_by_the_specification(&trace);
+        assert_holds(&other["details"], &expected, "the specification's");
+    }
 }

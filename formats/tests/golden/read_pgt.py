@@ -19,7 +19,7 @@ USAGE = ["anon", "shmem", "file", "page_tables", "kernel_stacks", "sockets"]
 USAGE += ["reclaimable_slab", "other_kernel", "swap", "unsorted_kernel"]
 WORKLOAD_KINDS = ["cgroup", "unit", "container", "pod"]
 CHARGE_SIZES = {5: "pinned_peak", 6: "peak", 7: "dirty", 8: "earlier_peak"}
-CHARGE_SIZES |= {9: "earlier_pinned_peak", 10: "limit", 14: "unseen_copies"}
+CHARGE_SIZES |= {9: "earlier_pinned_peak", 10: "limit", 14: "unseen_copies", 16: "read_bytes"}
 CHARGE_COUNTS = {11: "file_refaults", 12: "anon_refaults", 13: "kills", 15: "tmpfs_inodes"}
 
 Json = dict[str, Any]
@@ -212,6 +212,7 @@ def charge(m: Message) -> Json:
         "end": usage(2),
         "fullest": usage(3 if 3 in m.blobs else 2),
         "sees_every_peak": m.flag(4),
+        "is_limit_inherited": m.flag(17),
         **{name: size(m, tag) for tag, name in CHARGE_SIZES.items()},
         **{name: m.optional(tag) for tag, name in CHARGE_COUNTS.items()},
     }
@@ -238,7 +239,13 @@ def object_detail(number: int, m: Message) -> Json:
         "repeats": m.number(4),
         "is_mapped": m.flag(5),
         "is_random": m.flag(6),
+        "hides_use": m.flag(7),
     }
+
+
+def ending(m: Message) -> Json | str:
+    kinds = {1: "status", 2: "signal"}
+    return {name: m.number(tag) for tag, name in kinds.items() if tag in m.numbers} or "stopped"
 
 
 def workload(number: int, m: Message, identities: dict[int, Message]) -> Json:
@@ -278,6 +285,7 @@ def detail(m: Message, identities: dict[int, Message]) -> Json:
         "reuse": reuse if 22 in m.blobs else None,
         "lookups": lookups if 23 in m.blobs else None,
         "workloads": [workload(*entry, identities) for entry in m.with_ids(24)],
+        "exit": ending(Message(m.blob(25))) if 25 in m.blobs else None,
     }
 
 
@@ -314,7 +322,7 @@ def read(data: bytes) -> Json:
         elif kind == 2:
             m = Message(record)
             trace["blocks"].append({"Epoch": epoch(m)})
-            has_detail = m.blobs.keys() & range(19, 25)
+            has_detail = m.blobs.keys() & range(19, 26)
             trace["details"].append(detail(m, identities) if has_detail else None)
         elif kind == 3:
             trace["blocks"].append({"References": references(Message(record))})

@@ -113,7 +113,9 @@ impl Charges {
 /// The charge of an epoch in which one cgroup followed another.
 pub fn in_turn(mut charge: Charge, mut next: Charge) -> Charge {
     // A new cgroup may not have been given its limit yet.
-    next.limit = next.limit.or(charge.limit);
+    if next.limit.is_none() || next.is_limit_inherited && charge.limit.is_some() {
+        (next.limit, next.is_limit_inherited) = (charge.limit, charge.is_limit_inherited);
+    }
     charge.extend(&next);
     charge
 }
