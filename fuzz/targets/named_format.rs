@@ -21,6 +21,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     options.space_column = column(["1", "2,3", "none"], pick(roles, 0));
     options.size_column = column(["2", "3", "none"], pick(roles, 1));
     options.write_column = column(["1", "2=w", "none"], pick(roles, 2));
+    options.layout = column(
+        ["-,address,writeback", "op,key,repeat", ""],
+        pick(roles, 3) ^ 3,
+    );
     let opened = options.open_reader(Cursor::new(bytes.to_vec()));
     pagetrail_fuzz::check(opened.map(|(source, _)| source));
 });

@@ -12,6 +12,12 @@ fn with_input(name: &str) -> Scratch {
 #[test]
 fn files_replay_right_at_default_settings_and_say_how_they_were_read() {
     let cases = [
+        ("ramulator-short.trace", "csv", 8, [16, 4]),
+        ("meta2022.csv", "csv", 8, [533, 116]),
+        ("storeload.txt", "csv", 8, [200, 95]),
+        ("hash-course.trace", "dinero", 8, [200, 95]),
+        ("fio2.log", "csv", 8, [399, 314]),
+        ("spc.spc", "spc", 8, [399, 314]),
         ("addresses-0x.txt", "addresses", 3, [16, 3]),
         ("pin.out", "pin", 3, [16, 3]),
         ("dinero.din", "dinero", 3, [16, 3]),

@@ -19,6 +19,11 @@ pub struct ReadingArgs {
     /// What the values are: pages, bytes, sectors, keys, or blocks of a size such as 2K
     #[arg(long, value_name = "UNIT")]
     input_unit: Option<Unit>,
+    /// What each field of a row is, where no headings say, as in -,op,address,size. The words are
+    /// page, address, offset, sector, key, size, bytes, sectors, op, write, pid, device, repeat,
+    /// writeback, and - for a field to leave out
+    #[arg(long, value_name = "WORDS", allow_hyphen_values = true)]
+    layout: Option<String>,
     /// The column of a table that holds the pages: its heading, or its position from 1. Several,
     /// as in pid,vpn, name a page together
     #[arg(long, value_name = "NAME")]
@@ -35,6 +40,9 @@ pub struct ReadingArgs {
     /// The column that marks writes, or none. NAME=W,set lists the values that do
     #[arg(long, value_name = "NAME")]
     write_column: Option<String>,
+    /// The column that says how often each row repeats, or none
+    #[arg(long, value_name = "NAME")]
+    repeat_column: Option<String>,
     /// The size of a page, for a format that does not say [default: 4K]
     #[arg(long, value_name = "SIZE", value_parser = parse_page_size)]
     page_size: Option<u32>,
@@ -67,6 +75,8 @@ impl ReadingArgs {
         options.size_column = self.size_column.clone();
         options.size_unit = self.size_unit;
         options.write_column = self.write_column.clone();
+        options.repeat_column = self.repeat_column.clone();
+        options.layout = self.layout.clone();
         options
     }
 

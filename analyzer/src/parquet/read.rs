@@ -45,6 +45,8 @@ pub fn open(
         &options.space_column,
         &options.size_column,
         &options.write_column,
+        &options.repeat_column,
+        &options.layout,
     ];
     let is_plain = columns
         .iter()

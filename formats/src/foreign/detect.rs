@@ -1,7 +1,7 @@
 //! Tells the text formats apart by their first lines. Where two readings fit, it asks.
 
 use super::number::{Radix, is_number};
-use super::table::{Cells, DELIMITERS, Rows, Shape, heading, names_pages};
+use super::table::{Cells, DELIMITERS, Rows, Shape, heading, is_operation, names_pages};
 use super::text::{Text, at_line, is_blank_or_comment, shown, trim};
 use super::tokens::tokens;
 use crate::Result;
@@ -84,10 +84,30 @@ impl Sample {
         self.data().filter(numeric).count() * 2 >= self.data().count()
     }
 
-    /// Whether all lines have one count of values, though so many that they are taken for a list.
-    pub fn has_wide_rows(&self) -> bool {
+    /// Whether the only data is behind a `#` on every line.
+    pub fn is_marked(&self) -> bool {
+        let lines = self.head.split(|byte| b"\r\n".contains(byte));
+        let marked = lines.filter_map(|line| line.strip_prefix(b"#"));
+        let is_data = |line: &&[u8]| tokens(line).any(is_value) && !is_title(line);
+        let rows = marked.clone().filter(is_data).count();
+        self.lines.len() <= TITLE_LINES
+            && self.all().all(is_title)
+            && rows > self.lines.len().max(1)
+            && rows * 2 > marked.count()
+    }
+
+    /// Whether what is taken for a list stands in rows: many values to each, or few and uneven.
+    pub fn has_rows(&self) -> bool {
         let widths: Vec<_> = self.data().map(|line| tokens(line).count()).collect();
-        widths.len() > 1 && widths[0] >= WRAPPED_WIDTH && widths.iter().all(|&w| w == widths[0])
+        // The last line of a wrapped list is short.
+        let [first, ref middle @ .., last] = widths[..] else {
+            return false;
+        };
+        match middle.iter().all(|&width| width == first) {
+            true if first < WRAPPED_WIDTH => last > first,
+            true => last == first,
+            false => middle.iter().any(|&width| width < WRAPPED_WIDTH),
+        }
     }
 
     /// Whether a list has one number a line; an error if it may not be a list at all.
@@ -125,8 +145,8 @@ impl Sample {
                 _ => "",
             };
             let fix = format!(
-                "pass --column with a number from 1 to {usual}, or --input-format pages to read \
-                 every number{other}"
+                "pass --column with a number from 1 to {usual}, or --layout to name every field, or \
+                 --input-format pages to read every number{other}"
             );
             return Err(at_line(lines[0].0, problem, fix));
         }
@@ -160,7 +180,7 @@ impl Sample {
             true => names_pages(&heading(cell)),
             false => asked.contains(&heading(cell)),
         };
-        self.best_table(|rows| {
+        self.best_table(|rows, _| {
             let is_headings = |row: &Cells| row.iter().any(wanted) && !row.iter().any(is_number);
             let mut candidates = (0..rows.len()).take(SAMPLE_LINES / 20);
             let at = candidates.rfind(|&at| {
@@ -180,26 +200,38 @@ impl Sample {
 
     /// The table that starts at the first row with a number, under any headings, or that has none.
     pub fn any_table(&self) -> Option<Shape> {
-        self.best_table(|rows| {
-            let is_value = |cell: &[u8]| is_number(cell) || is_long_hex(cell);
-            let starts = |row: &Cells| !is_comment(row) && row.iter().any(is_value);
-            let Some(first) = rows.iter().position(starts) else {
-                return Some((None, rows.iter().position(|row| !is_comment(row))?));
+        self.best_table(|rows, is_spaced| {
+            let is_title = |row: &Cells| {
+                let is_plain =
+                    |cell: &[u8]| is_operation(cell) || is_value(cell) && !is_number(cell);
+                is_spaced && row.line <= self.preamble() && !row.iter().any(is_plain)
+                    || super::table::titled(&row.iter().collect::<Vec<_>>().join(&b' ')).is_some()
             };
-            let fits =
-                |&at: &usize| !is_comment(&rows[at]) && rows[at].filled() >= rows[first].filled();
+            let starts =
+                |row: &Cells| !is_comment(row) && row.iter().any(is_value) && !is_title(row);
+            let Some(first) = rows.iter().position(starts) else {
+                let first = rows
+                    .iter()
+                    .position(|row| !is_comment(row) && !is_title(row));
+                return Some((None, first?));
+            };
+            let fits = |&at: &usize| {
+                let is_words = !is_comment(&rows[at]) && !rows[at].iter().any(is_value);
+                is_words && rows[at].filled() >= rows[first].filled()
+            };
             Some((first.checked_sub(1).filter(fits), first))
         })
     }
 
-    /// Tries each delimiter. `locate` gives the row of headings and the first row of data.
+    /// Tries each delimiter. `locate` is told whether it is a space, and gives the row of headings
+    /// and the first row of data.
     fn best_table(
         &self,
-        locate: impl Fn(&[Cells]) -> Option<(Option<usize>, usize)>,
+        locate: impl Fn(&[Cells], bool) -> Option<(Option<usize>, usize)>,
     ) -> Option<Shape> {
         let shapes = DELIMITERS.into_iter().rev().filter_map(|delimiter| {
             let mut rows = self.rows(delimiter);
-            let (headings, first) = locate(&rows)?;
+            let (headings, first) = locate(&rows, delimiter == b' ')?;
             let mut sample = rows.split_off(first);
             sample.retain(|row| !is_comment(row));
             let headings = headings.map(|at| rows.swap_remove(at));
@@ -223,9 +255,10 @@ fn is_comment(row: &Cells) -> bool {
     super::text::is_comment(row.get(0))
 }
 
-/// Too long to be a word that happens to be spelled with a to f.
-fn is_long_hex(cell: &[u8]) -> bool {
-    cell.len() >= 8 && Radix::Hex.parse(cell).is_some()
+/// A number, and not a word that happens to be spelled with a to f.
+fn is_value(cell: &[u8]) -> bool {
+    is_number(cell)
+        || Radix::Hex.parse(cell).is_some() && (cell.len() >= 8 || cell[0].is_ascii_digit())
 }
 
 /// Whether a row above some headings is data, which makes those headings data too.

@@ -39,10 +39,10 @@ pub fn open(mut text: Text, sample: &Sample, options: &ReadOptions, reading: &Re
         .data()
         .next()
         .is_some_and(|line| trim(line).starts_with(b"[["));
-    if asked.is_none() && (sample.has_wide_rows() || is_nested) {
+    if asked.is_none() && (sample.has_rows() && !one_per_line || is_nested) {
         reading.warn(
-            "every number is read as a page, but they stand in rows; pass --column if it is a \
-             table, or --input-format pages",
+            "every number is read as a page, but they stand in rows; pass --layout or --column \
+             if it is a table, or --input-format pages",
         );
     }
     let words = || sample.data().flat_map(tokens);

@@ -6,8 +6,8 @@ use super::options::{InputFormat, OpenOptions, ReadOptions};
 use super::peeked::Peeked;
 use super::reading::Reading;
 use super::segments::Segments;
-use super::table::{self, PRESETS, Shape};
-use super::text::{Text, at_line, trim};
+use super::table::{self, Naming, PRESETS, Shape};
+use super::text::{Text, Unmarked, at_line, trim};
 use super::unpack::{self, UntilCut};
 use super::{Opened, binary, damo, list, no_references};
 use crate::{Error, Result, Source, pgt};
@@ -79,15 +79,24 @@ impl ReadOptions {
         Ok(Box::new(source))
     }
 
-    fn open_text(&self, input: Peeked, reading: &Reading) -> Opened {
+    fn open_text(&self, mut input: Peeked, reading: &Reading) -> Opened {
         let format = self.open.format;
         if format.map_or_else(|| damo::recognise(input.head()), |f| f == InputFormat::Damo) {
             return damo::open(input, self, reading);
         }
-        let sample = Sample::new(input.head(), input.is_whole())?;
+        let mut sample = Sample::new(input.head(), input.is_whole())?;
+        if sample.is_marked() {
+            reading.leave_out("the # that starts each line");
+            let previous = b'\n';
+            input = Peeked::new(Box::new(Unmarked { input, previous }));
+            sample = Sample::new(input.head(), input.is_whole())?;
+        }
         let text = Text::new(input);
+        let titled = sample.all().take(2).find_map(table::titled);
+        let given = self.layout.as_deref().or(titled);
         let layout = match format {
             Some(format) => Layout::named(format, &sample),
+            None if given.is_some() => None,
             None => {
                 refuse_json(&sample)?;
                 Layout::recognise(&sample)
@@ -104,7 +113,8 @@ impl ReadOptions {
             None => {}
         }
         let is_preset = PRESETS.iter().any(|preset| Some(preset.format) == format);
-        let must_be_table = column.is_some() || is_preset || format == Some(InputFormat::Csv);
+        let must_be_table =
+            column.or(given).is_some() || is_preset || format == Some(InputFormat::Csv);
         if format == Some(InputFormat::Pages) && !must_be_table {
             return list::open(text, &sample, self, reading);
         }
@@ -116,10 +126,15 @@ impl ReadOptions {
             let is_known = presets.any(|preset| shape.sample.iter().any(preset.fits));
             must_be_table
                 || is_known
+                || shape.naming == Naming::Guessed
                 || (shape.width() > 1 && looks_so && unspaced && shape.sample.len() > 1)
         };
-        let named = sample.named_table(column);
-        match named.or_else(|| sample.any_table().filter(is_table)) {
+        let lay_out = |shape| table::lay_out(shape, given, self);
+        let named = sample.named_table(column).filter(|_| given.is_none());
+        match named
+            .map(lay_out)
+            .or_else(|| sample.any_table().map(lay_out).filter(is_table))
+        {
             Some(shape) => table::open(text, shape, self, reading),
             None if must_be_table => {
                 let fix = "check the name given to --column, and that its cells are numbers";

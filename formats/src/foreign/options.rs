@@ -105,6 +105,10 @@ pub struct ReadOptions {
     pub size_unit: Option<Unit>,
     /// The column that marks writes, and after `=` the values that do, between commas.
     pub write_column: Option<String>,
+    /// The column that says how many times each row's request is made.
+    pub repeat_column: Option<String>,
+    /// What each field of a row is, as headings between commas, with `-` for one to leave out.
+    pub layout: Option<String>,
 }
 
 impl From<OpenOptions> for ReadOptions {
@@ -155,6 +159,8 @@ impl ReadOptions {
             ("--size-column", self.size_column.is_some()),
             ("--size-unit", self.size_unit.is_some()),
             ("--write-column", self.write_column.is_some()),
+            ("--repeat-column", self.repeat_column.is_some()),
+            ("--layout", self.layout.is_some()),
         ];
         flags.into_iter().find(|flag| flag.1).map(|flag| flag.0)
     }

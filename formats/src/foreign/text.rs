@@ -66,6 +66,24 @@ impl Text {
     }
 }
 
+/// An input with a space for each `#` that starts a line.
+pub struct Unmarked<R> {
+    pub input: R,
+    pub previous: u8,
+}
+
+impl<R: Read> Read for Unmarked<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
+        let count = self.input.read(buffer)?;
+        for byte in &mut buffer[..count] {
+            if let (b'\n' | b'\r', b'#') = (std::mem::replace(&mut self.previous, *byte), *byte) {
+                *byte = b' ';
+            }
+        }
+        Ok(count)
+    }
+}
+
 pub fn at_line(line: u64, problem: impl Into<String>, fix: impl Into<String>) -> Error {
     Error::invalid(format!("line {line}"), problem, fix)
 }

@@ -70,6 +70,24 @@ impl std::str::FromStr for Unit {
 /// The most pages that one request may stand for.
 pub const MAX_SPAN: u64 = 1 << 20;
 
+/// A reference string is read a page at a time, so a few huge requests would take hours. This
+/// holds the references that an input may still stand for.
+#[derive(Clone, Copy)]
+pub struct Allowance(u64);
+
+impl Allowance {
+    pub const FULL: Self = Self(1 << 25);
+    pub const FIX: &str = "check the unit of the sizes, or pass a larger --page-size, such as 2M";
+
+    #[inline]
+    pub fn spend(&mut self, pages: &RangeInclusive<u64>, times: u64) -> Result<(), &'static str> {
+        let cost = (pages.end() - pages.start() + 1) * times;
+        let left = self.0.saturating_add(1 << 14).checked_sub(cost);
+        self.0 = left.ok_or("the requests so far are past the limit of 16,384 pages on average")?;
+        Ok(())
+    }
+}
+
 /// The pages that `count` units from `first` on touch; `None` for none, or too many.
 pub fn span(first: u128, count: u128, shift: u32) -> Option<RangeInclusive<u64>> {
     let last = u64::try_from((first + count.checked_sub(1)?) >> shift).ok()?;

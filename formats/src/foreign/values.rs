@@ -59,9 +59,19 @@ impl Values {
         aligned * 4 >= self.distinct.len() * 3 && aligned * step.ilog2() as usize >= 16
     }
 
+    fn most_reach(&self, least: u64) -> bool {
+        self.count(|value| value >= least) * 2 > self.distinct.len()
+    }
+
+    /// Whether they stand out as addresses among other fields.
+    pub fn are_addresses(&self, may_be_times: bool) -> bool {
+        let are_lines = self.are_aligned(64) && self.most_reach(1 << 20) && !may_be_times;
+        let are_long = self.hexadecimal && self.most_reach(4096);
+        self.are_mapped() || self.are_canonical() && (are_lines || are_long)
+    }
+
     /// Why they may be addresses.
     fn hint(&self, page_size: u32) -> Option<&'static str> {
-        let most_reach = |least| self.count(|value| value >= least) * 2 > self.distinct.len();
         if self.are_mapped() {
             Some("lie where a process's addresses do")
         } else if self.are_aligned(SECTOR_BYTES) {
@@ -70,10 +80,10 @@ impl Values {
             Some("are multiples of 4")
         } else if !self.are_canonical() {
             None
-        } else if self.hexadecimal && most_reach(page_size.into()) {
+        } else if self.hexadecimal && self.most_reach(page_size.into()) {
             Some("are large and hexadecimal")
         } else {
-            most_reach(1 << 32).then_some("are past 2^32")
+            self.most_reach(1 << 32).then_some("are past 2^32")
         }
     }
 

@@ -129,6 +129,8 @@ pub fn try_told(bytes: impl AsRef<[u8]>, flags: &str) -> Result<Told> {
             "--size-column" => options.size_column = text,
             "--size-unit" => options.size_unit = unit,
             "--write-column" => options.write_column = text,
+            "--repeat-column" => options.repeat_column = text,
+            "--layout" => options.layout = text,
             other => panic!("there is no flag {other}"),
         }
     }

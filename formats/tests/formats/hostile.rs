@@ -1,7 +1,7 @@
 //! Files that our writer would never make, with good checksums.
 
 use crate::common::{decode, encode, refusal};
-use pagetrail_formats::Header;
+use pagetrail_formats::{Header, open_reader};
 
 const EPOCH: u8 = 2;
 
@@ -156,4 +156,25 @@ fn text_has_limits_too() {
         layers = crate::common::gzip(&layers);
     }
     assert!(refusal(layers).contains("more than 3 times"));
+}
+
+#[test]
+fn a_small_file_of_huge_requests_is_refused_early() {
+    let vscsi = [
+        [0; 4],
+        (u32::MAX - 511).to_le_bytes(),
+        [0; 4],
+        [0x28, 0, 0, 1],
+    ];
+    let files = [
+        format!("offset,size\n{}", "0,4294967296\n".repeat(4000)).into_bytes(),
+        format!("page,repeat\n{}", "0,1048576\n".repeat(4000)).into_bytes(),
+        "0 1048576 0 0\n".repeat(4000).into_bytes(),
+        [vscsi.concat(), vec![0; 16]].concat().repeat(4000),
+    ];
+    for file in files {
+        let mut source = open_reader(std::io::Cursor::new(file), &Default::default()).unwrap();
+        let refusal = (0..600).find_map(|_| source.next_block().err()).unwrap();
+        assert!(refusal.to_string().contains("on average"), "{refusal}");
+    }
 }

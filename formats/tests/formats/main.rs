@@ -9,6 +9,7 @@ mod exports;
 mod golden;
 mod hostile;
 mod inputs;
+mod layouts;
 mod round_trip;
 mod sample;
 mod segments;

@@ -97,7 +97,11 @@ impl Layout for Integers {
         self.bytes
     }
 
-    fn decode(&self, records: &[u8], block: &mut References) -> Result<(), (usize, &'static str)> {
+    fn decode(
+        &mut self,
+        records: &[u8],
+        block: &mut References,
+    ) -> Result<(), (usize, &'static str)> {
         for (at, record) in records.chunks_exact(self.bytes).enumerate() {
             let value = self.value(record).map_err(|problem| (at, problem))?;
             block.pages.push(value >> self.shift);

@@ -98,7 +98,11 @@ trait Layout {
     fn record_bytes(&self) -> usize;
 
     /// Adds the references of whole records, or says which record is wrong, and how.
-    fn decode(&self, records: &[u8], block: &mut References) -> Result<(), (usize, &'static str)>;
+    fn decode(
+        &mut self,
+        records: &[u8],
+        block: &mut References,
+    ) -> Result<(), (usize, &'static str)>;
 
     /// How many records may be decoded at once without overfilling a block.
     fn batch(&self) -> usize {

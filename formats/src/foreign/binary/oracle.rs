@@ -73,7 +73,11 @@ impl Layout for Oracle {
         RECORD_BYTES
     }
 
-    fn decode(&self, records: &[u8], block: &mut References) -> Result<(), (usize, &'static str)> {
+    fn decode(
+        &mut self,
+        records: &[u8],
+        block: &mut References,
+    ) -> Result<(), (usize, &'static str)> {
         block.pages.extend(records.as_chunks().0.iter().map(id));
         Ok(())
     }

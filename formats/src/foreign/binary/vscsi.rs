@@ -9,7 +9,7 @@ use crate::foreign::options::ReadOptions;
 use crate::foreign::reading::Reading;
 use crate::foreign::table::scsi_writes;
 use crate::foreign::text::Text;
-use crate::foreign::unit::{SECTOR_BYTES, Unit, span};
+use crate::foreign::unit::{Allowance, SECTOR_BYTES, Unit, span};
 use crate::{References, Result};
 
 const SECTOR_AT: usize = 16;
@@ -23,6 +23,7 @@ pub struct Vscsi {
     command_at: usize,
     length_at: usize,
     page_bits: u32,
+    allowance: Allowance,
 }
 
 const VERSIONS: [Vscsi; 2] = [
@@ -32,6 +33,7 @@ const VERSIONS: [Vscsi; 2] = [
         command_at: 12,
         length_at: 4,
         page_bits: 0,
+        allowance: Allowance::FULL,
     },
     Vscsi {
         version: 2,
@@ -39,6 +41,7 @@ const VERSIONS: [Vscsi; 2] = [
         command_at: 0,
         length_at: 8,
         page_bits: 0,
+        allowance: Allowance::FULL,
     },
 ];
 
@@ -81,7 +84,11 @@ impl Layout for Vscsi {
         self.record_bytes
     }
 
-    fn decode(&self, records: &[u8], block: &mut References) -> Result<(), (usize, &'static str)> {
+    fn decode(
+        &mut self,
+        records: &[u8],
+        block: &mut References,
+    ) -> Result<(), (usize, &'static str)> {
         for (at, record) in records.chunks_exact(self.record_bytes).enumerate() {
             if !self.fits(record) {
                 return Err((at, "it is not a vscsi record of the file's version"));
@@ -92,6 +99,9 @@ impl Layout for Vscsi {
                 let start = u128::from(sector) * u128::from(SECTOR_BYTES);
                 let pages = span(start, length.into(), self.page_bits);
                 let pages = pages.ok_or((at, "it is past the limit of 1,048,576 pages"))?;
+                self.allowance
+                    .spend(&pages, 1)
+                    .map_err(|problem| (at, problem))?;
                 block.pages.extend(pages);
                 block.writes.resize(block.pages.len(), write);
             }

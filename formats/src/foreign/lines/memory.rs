@@ -96,8 +96,22 @@ pub fn dinero(line: &[u8]) -> Option<Line<'_>> {
 /// lines with only `r` and `w` are load/store lines.
 pub fn is_dinero<'a>(lines: impl Iterator<Item = &'a [u8]> + Clone) -> bool {
     let is_lettered = |word: &[u8]| word.len() >= 4 && word.iter().any(u8::is_ascii_alphabetic);
-    let fitting = lines.clone().filter(|line| dinero(line).is_some());
+    // No comment is an address.
+    let has_second =
+        |line| may_be_no_label(line) && words(line).nth(2).is_some_and(has_plain_address);
+    let fitting = (lines.clone()).filter(|line| dinero(line).is_some() && !has_second(line));
     fitting.clone().count() * 10 >= lines.clone().count() * 9
         && fitting.clone().any(|line| load_store(line).is_none())
         && (fitting.filter_map(|line| words(line).nth(1))).any(is_lettered)
+}
+
+/// Whether a line starts with a digit that is rare as Dinero's label, or has a number for a comment.
+pub fn may_be_no_label(line: &[u8]) -> bool {
+    let digit = |at| {
+        words(line)
+            .nth(at)
+            .map(|word| word[0])
+            .filter(u8::is_ascii_digit)
+    };
+    digit(0).is_some_and(|label| label > b'2' || digit(2).is_some())
 }

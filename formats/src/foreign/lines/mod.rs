@@ -10,7 +10,7 @@ use super::numbering::Spaces;
 use super::options::{InputFormat, ReadOptions};
 use super::reading::Reading;
 use super::text::{Text, at_line, is_blank_or_comment, shown, trim, words};
-use super::unit::{MAX_SPAN, Unit, span};
+use super::unit::{Allowance, MAX_SPAN, Unit, span};
 use super::{BLOCK_REFERENCES, Opened, Parser, ReferenceString};
 use crate::{Error, References, Result};
 
@@ -75,6 +75,7 @@ impl Layout {
             Some(Self::Dinero)
         } else if Self::LoadStore.parse(first).is_some()
             && sample.data().any(memory::has_plain_address)
+            && sample.data().filter(|line| words(line).count() > 3).count() < 2
         {
             Some(Self::LoadStore)
         } else if let Some(action) = blkparse::action(sample.all()) {
@@ -187,6 +188,18 @@ pub fn open(
         perf::check(sample.all())?;
         header.caveats.push(perf::caveat());
     }
+    let may_be_other = |line| match layout {
+        Layout::Dinero => memory::may_be_no_label(line),
+        Layout::LoadStore => words(line).nth(2).is_some_and(memory::has_plain_address),
+        _ => false,
+    };
+    if options.open.format.is_none() && sample.data().any(may_be_other) {
+        reading.warn(format!(
+            "the lines are read as {0}, but their fields may be others; pass --input-format {0} to \
+             confirm it, or name them, as in --layout pid,address or --layout op,-,address",
+            layout.format().as_str()
+        ));
+    }
     let (writes, left_out) = layout.account();
     reading.settle(layout.format());
     reading.say(unit.describe(header.page_size));
@@ -204,6 +217,7 @@ pub fn open(
         shift: unit.shift(header.page_size)?,
         under_valgrind,
         spaces: Spaces::default(),
+        allowance: Allowance::FULL,
         reading: reading.clone(),
     };
     Ok(ReferenceString::boxed(header, parser))
@@ -217,6 +231,7 @@ struct Accesses {
     /// Whether valgrind has spoken, so that other lines may be the program's own output.
     under_valgrind: bool,
     spaces: Spaces,
+    allowance: Allowance,
     reading: Reading,
 }
 
@@ -244,7 +259,10 @@ impl Parser for Accesses {
             }
             let refusal = || {
                 let problem = format!("{} is not an access", shown(line));
-                let fix = format!("each line must have {}", self.layout.expected());
+                let fix = format!(
+                    "each line must have {}; for other lines, pass --layout",
+                    self.layout.expected()
+                );
                 at_line(number, problem, fix)
             };
             match parsed {
@@ -255,6 +273,8 @@ impl Parser for Accesses {
                     write,
                 }) => {
                     let pages = span(first.into(), count.into(), self.shift).ok_or_else(refusal)?;
+                    (self.allowance.spend(&pages, 1))
+                        .map_err(|problem| at_line(number, problem, Allowance::FIX))?;
                     let spaces = self.spaces.count();
                     self.spaces.push(block, space, pages, write);
                     if self.layout == Layout::Perf && (spaces, self.spaces.count()) == (1, 2) {

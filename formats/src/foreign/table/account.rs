@@ -1,11 +1,12 @@
 //! Tells what became of each column, and warns of unused ones that may have been meant for a role.
 
-use super::headings::{DEVICES, IDS, MAYBE_SIZES, MAYBE_SPACES, PAGES, PROCESSES};
+use super::headings::{DEVICES, IDS, MAYBE_REPEATS, MAYBE_SIZES, MAYBE_SPACES, PAGES, PROCESSES};
+use super::layouts::WORDS;
 use super::roles::{Casting, NONE, Roles};
+use super::shape::Naming;
 use super::writes::WriteColumn;
 use crate::foreign::numbering::doubt_first_key;
 use crate::foreign::unit::Unit;
-use std::collections::HashSet;
 
 impl Casting<'_> {
     pub fn describe(&self, roles: &Roles) {
@@ -28,10 +29,15 @@ impl Casting<'_> {
             let labels = shape.labels(&roles.spaces);
             reading.say(format!("separate pages for each {labels}"));
         }
-        reading.say(match &roles.write {
-            Some(column) => format!("writes from {}", shape.label(column.at)),
-            None => "no writes".to_owned(),
-        });
+        if let Some(at) = roles.repeat {
+            reading.say(format!("each row as often as {} says", shape.label(at)));
+        }
+        reading.say(
+            match roles.write.as_ref().map(|it| it.at).or(roles.writeback) {
+                Some(at) => format!("writes from {}", shape.label(at)),
+                None => "no writes".to_owned(),
+            },
+        );
         match self.unused.len() {
             0 => {}
             1 => reading.leave_out(format!("column {}", shape.labels(&self.unused))),
@@ -40,10 +46,31 @@ impl Casting<'_> {
     }
 
     pub fn doubt(&self, roles: &Roles) {
-        let (shape, options, reading) = (self.shape, self.options, self.reading);
-        if shape.preset.is_some() {
-            return;
+        let (shape, reading) = (self.shape, self.reading);
+        let idle = self.unused.iter().find(|&&at| !shape.name(at).is_empty());
+        match (shape.naming, idle) {
+            (Naming::Own, _) => self.doubt_unused(roles),
+            (Naming::Guessed, _) => {
+                let words = shape
+                    .names
+                    .iter()
+                    .map(|name| if name.is_empty() { "-" } else { name });
+                reading.warn(format!(
+                    "what the fields are is a guess from their values; pass --layout {} to confirm \
+                     it, or another, of the words {WORDS}",
+                    words.collect::<Vec<_>>().join(",")
+                ));
+            }
+            (Naming::Given, Some(&at)) if self.options.layout.is_some() => reading.warn(format!(
+                "field {} of --layout has no effect; the words are {WORDS}",
+                shape.label(at)
+            )),
+            _ => {}
         }
+    }
+
+    fn doubt_unused(&self, roles: &Roles) {
+        let (shape, options, reading) = (self.shape, self.options, self.reading);
         if roles.unit == Unit::Keys && shape.headings.is_none() {
             doubt_first_key(shape.line(), shape.cells(roles.page), reading);
         }
@@ -51,7 +78,7 @@ impl Casting<'_> {
             WriteColumn::doubt(shape, &self.unused, reading);
         }
         let is_size = |&at: &usize| match shape.name(at) {
-            "" => self.are_whole_sectors(at),
+            "" => shape.are_whole_sectors(at),
             name => MAYBE_SIZES.occur_in(name) && shape.numbers(at).next().is_some(),
         };
         // Neighbouring ids are not neighbouring bytes.
@@ -72,9 +99,24 @@ impl Casting<'_> {
                 shape.argument(at)
             ));
         }
+        let is_repeat = |&&at: &&usize| {
+            (MAYBE_REPEATS.0.split(' ')).any(|end| shape.name(at).ends_with(end))
+                && shape.numbers(at).any(|count| count > 1)
+        };
+        if roles.repeat.is_none()
+            && options.repeat_column.is_none()
+            && let Some(&at) = self.unused.iter().find(is_repeat)
+        {
+            reading.warn(format!(
+                "each row counts once, but column {} may say how often it repeats; pass \
+                 --repeat-column {}, or --repeat-column none",
+                shape.label(at),
+                shape.argument(at)
+            ));
+        }
         let is_space = |&at: &usize| match shape.name(at) {
             "" => {
-                let distinct = shape.cells(at).collect::<HashSet<_>>().len();
+                let distinct = shape.distinct(at);
                 Some(at) != size && distinct > 1 && distinct * 3 <= shape.sample.len() * 2
             }
             name => {

@@ -1,12 +1,8 @@
-//! What the headings of columns mean, and the tables that are known to come without any.
-
-use super::rows::Cells;
-use crate::foreign::number::is_number;
-use crate::foreign::options::InputFormat;
+//! What the headings of columns mean.
 
 /// Headings as [`heading`] spells them, between spaces.
 #[derive(Clone, Copy)]
-pub struct Headings(&'static str);
+pub struct Headings(pub &'static str);
 
 impl Headings {
     pub fn has(self, name: &str) -> bool {
@@ -54,11 +50,16 @@ pub const SIZES_IN_BYTES: Headings = Headings("bytes nbytes sizebytes lengthbyte
 pub const SIZES_IN_SECTORS: Headings = Headings("sectors nsectors nrsector nrsectors sizesectors");
 pub const MAYBE_SIZES: Headings = Headings("size len bytes sectors blocks pages count");
 
+pub const REPEATS: Headings = Headings("repeat repeats repetitions repeatcount opcount");
+/// Ends of headings.
+pub const MAYBE_REPEATS: Headings =
+    Headings("count freq frequency hits times accesses requests refs");
+
 pub const WRITTEN: Headings = Headings("written write iswrite dirty modified isstore");
 pub const READ: Headings = Headings("read isread load isload");
 pub const OPERATIONS: Headings = Headings(
     "op opcode operation optype type iotype access accesstype rw readwrite rwbs cmd command mode \
-     method direction",
+     method direction ls loadstore",
 );
 
 /// A heading without its case, spaces and punctuation.
@@ -71,54 +72,3 @@ pub fn names_pages(name: &str) -> bool {
     let all = [USUAL, PAGES, ADDRESSES, OFFSETS, SECTORS, KEYS];
     all.iter().any(|headings| headings.has(name))
 }
-
-/// A published layout with no headings.
-pub struct Preset {
-    pub format: InputFormat,
-    headings: Headings,
-    /// Whether a row is one of its, where that can be told.
-    pub fits: fn(&Cells) -> bool,
-}
-
-impl Preset {
-    pub fn names(&self) -> Vec<String> {
-        self.headings.0.split(' ').map(str::to_owned).collect()
-    }
-}
-
-fn numbers_at(row: &Cells, columns: &[usize]) -> bool {
-    columns.iter().all(|&at| is_number(row.get(at)))
-}
-
-pub const PRESETS: &[Preset] = &[
-    Preset {
-        format: InputFormat::Msr,
-        headings: Headings("timestamp hostname disknumber type offset bytes responsetime"),
-        fits: |row| {
-            let is_type = Headings("read write").has(&heading(row.get(3)));
-            row.filled() == 7 && is_type && numbers_at(row, &[2, 4, 5])
-        },
-    },
-    Preset {
-        format: InputFormat::Spc,
-        headings: Headings("asu lba bytes opcode timestamp"),
-        fits: |row| {
-            let is_opcode = Headings("r w").has(&heading(row.get(3)));
-            is_opcode && numbers_at(row, &[0, 1, 2]) && row.get(4).iter().any(|b| b".,".contains(b))
-        },
-    },
-    Preset {
-        format: InputFormat::Twitter,
-        headings: Headings("timestamp key keysize valuesize client operation ttl"),
-        fits: |row| {
-            let operations =
-                Headings("get gets set add replace cas append prepend delete incr decr");
-            row.filled() == 7 && operations.has(&heading(row.get(5))) && numbers_at(row, &[2, 3, 6])
-        },
-    },
-    Preset {
-        format: InputFormat::Vscsi,
-        headings: Headings("version time op bytes sector"),
-        fits: |_| false,
-    },
-];

@@ -1,26 +1,28 @@
-//! CSV and TSV.
+//! Rows of fields: CSV, TSV, and lines of words.
 
 mod account;
 mod epochs;
 mod headings;
 mod labels;
+mod layouts;
 mod roles;
 mod rows;
 mod shape;
 mod totals;
 mod writes;
 
-pub use headings::{PRESETS, heading, names_pages};
+pub use headings::{heading, names_pages};
+pub use layouts::{PRESETS, lay_out, titled};
 pub use rows::{Cells, DELIMITERS, Rows};
-pub use shape::Shape;
-pub use writes::scsi_writes;
+pub use shape::{Naming, Shape};
+pub use writes::{is_operation, scsi_writes};
 
 use super::number::{PAGE_NUMBER, Radix, not_a_number};
 use super::numbering::{Keys, Spaces};
 use super::options::{InputFormat, ReadOptions};
 use super::reading::Reading;
 use super::text::{Text, at_line, shown, trim};
-use super::unit::{Unit, span};
+use super::unit::{Allowance, MAX_SPAN, Unit, span};
 use super::{BLOCK_REFERENCES, Opened, Parser, ReferenceString};
 use crate::{References, Result};
 use epochs::{Columns, EpochTable};
@@ -28,8 +30,7 @@ use roles::{Casting, Roles};
 use std::ops::RangeInclusive;
 use totals::Totals;
 
-pub fn open(text: Text, mut shape: Shape, options: &ReadOptions, reading: &Reading) -> Opened {
-    shape.apply_preset(options.open.format);
+pub fn open(text: Text, shape: Shape, options: &ReadOptions, reading: &Reading) -> Opened {
     let (page, with_page) = roles::key_columns(&shape, options)?;
     let columns = Columns::of(&shape)?;
     let has_objects = columns.name.or(columns.object).is_some();
@@ -41,7 +42,7 @@ pub fn open(text: Text, mut shape: Shape, options: &ReadOptions, reading: &Readi
         let problem = "the table names objects but has no 'epoch' column";
         return Err(at_line(shape.line(), problem, fix));
     }
-    let format = shape.preset.unwrap_or(InputFormat::Csv);
+    let format = shape.preset().unwrap_or(InputFormat::Csv);
     reading.settle(format);
     reading.leave_out_titles(shape.line() - 1);
     let mut unused = shape.all(|_| true);
@@ -60,7 +61,7 @@ pub fn open(text: Text, mut shape: Shape, options: &ReadOptions, reading: &Readi
         has_objects: has_objects && epoch.is_some(),
     };
     let roles = casting.cast(page, with_page)?;
-    let header = options.header(format, roles.write.is_some());
+    let header = options.header(format, roles.write.is_some() || roles.writeback.is_some());
     let rows = Rows {
         text,
         delimiter: shape.delimiter,
@@ -74,17 +75,24 @@ pub fn open(text: Text, mut shape: Shape, options: &ReadOptions, reading: &Readi
 }
 
 /// What a row asks for.
+#[derive(Clone)]
 pub struct Request {
     pub pages: RangeInclusive<u64>,
     pub write: bool,
 }
 
-/// The data rows of a table, each as wide as the first.
+/// The data rows of a table.
 pub struct Table {
     rows: Rows,
     width: usize,
     /// The width with any unnamed columns at the end.
     full_width: usize,
+    naming: Naming,
+    /// Whether rows may be of any length, and need not be references.
+    is_loose: bool,
+    /// What the current row still asks for, last first.
+    due: Vec<Request>,
+    allowance: Allowance,
     pub row: Cells,
     /// The cells that name the row's address space or device, where the table has any.
     pub space: Option<Vec<u8>>,
@@ -115,11 +123,18 @@ impl Table {
         Ok(Self {
             rows,
             width: shape.width(),
-            full_width: match shape.preset {
+            full_width: match shape.naming {
                 // Any row of SPC's may have more fields.
-                Some(InputFormat::Spc) => usize::MAX,
-                _ => shape.top().map_or(0, Cells::len),
+                Naming::Preset(InputFormat::Spc) | Naming::Given | Naming::Guessed => usize::MAX,
+                _ => shape.top().map_or(0, Cells::len).max(shape.width()),
             },
+            naming: shape.naming,
+            is_loose: match shape.naming {
+                Naming::Own => shape.is_uneven,
+                naming => matches!(naming, Naming::Given | Naming::Guessed),
+            },
+            due: Vec::new(),
+            allowance: Allowance::FULL,
             row,
             space: (!roles.spaces.is_empty()).then(Vec::new),
             page_bits: page_size.ilog2(),
@@ -131,10 +146,12 @@ impl Table {
         })
     }
 
-    /// Moves to the next row that touches a page.
+    /// The next request, which may be a further one of the same row.
     pub fn next_request(&mut self) -> Result<Option<Request>> {
-        while self.rows.next(&mut self.row)? {
-            if (self.totals).leaves_out(&self.row, self.rows.at_end()?, &self.reading) {
+        while self.due.is_empty() && self.rows.next(&mut self.row)? {
+            if (self.totals).leaves_out(&self.row, self.rows.at_end()?, &self.reading)
+                || self.is_loose && self.lacks_page()
+            {
                 continue;
             }
             self.check_width()?;
@@ -143,10 +160,50 @@ impl Table {
                 && let Some(pages) = self.pages()?
             {
                 self.read_space();
-                return Ok(Some(Request { pages, write }));
+                self.queue(Request { pages, write })?;
             }
         }
-        Ok(None)
+        Ok(self.due.pop())
+    }
+
+    /// Whether the row is no reference, which is said unless it ends with an operation like `open`.
+    fn lacks_page(&self) -> bool {
+        let (row, roles) = (&self.row, &self.roles);
+        let cell = row.get(roles.page);
+        let lacks = match roles.unit {
+            Unit::Keys => cell.is_empty(),
+            _ => !cell.iter().any(u8::is_ascii_digit) && roles.radix.parse(cell).is_none(),
+        };
+        if lacks && !(cell.is_empty() && is_operation(row.get(row.len() - 1))) {
+            self.reading.warn_once("no page", || {
+                format!(
+                    "line {} has no page in field {}, so rows like it are left out; if they are \
+                     references, pass a --layout that fits them",
+                    row.line,
+                    roles.page + 1
+                )
+            });
+        }
+        lacks
+    }
+
+    fn queue(&mut self, request: Request) -> Result<()> {
+        let (roles, line) = (&self.roles, self.row.line);
+        let count = |at| self.number(at, Radix::Decimal, "a count of repeats");
+        let repeats = roles.repeat.map_or(Ok(1), count)?;
+        if repeats > MAX_SPAN {
+            let problem = "the row is past the limit of 1,048,576 repeats";
+            return Err(at_line(line, problem, "check --repeat-column"));
+        }
+        if let Some(at) = roles.writeback.filter(|&at| !self.row.get(at).is_empty()) {
+            let page = self.number(at, roles.radix, "an address")? >> self.shift;
+            let (pages, write) = (page..=page, true);
+            self.due.push(Request { pages, write });
+        }
+        (self.allowance.spend(&request.pages, repeats))
+            .map_err(|problem| at_line(line, problem, Allowance::FIX))?;
+        (self.due).extend(std::iter::repeat_n(request, repeats as usize));
+        Ok(())
     }
 
     fn read_space(&mut self) {
@@ -206,15 +263,26 @@ impl Table {
     }
 
     fn check_width(&self) -> Result<()> {
-        let cells = self.row.len();
-        if cells < self.width || (cells > self.full_width && self.row.filled() > self.full_width) {
-            let problem = format!(
+        let (cells, line) = (self.row.len(), self.row.line);
+        let problem = || {
+            format!(
                 "the table has {} columns, but this row has {cells}",
                 self.width
-            );
-            let fix =
-                "complete or remove it, and put quotes around a cell that holds the separator";
-            return Err(at_line(self.row.line, problem, fix));
+            )
+        };
+        let is_long = cells > self.full_width && self.row.filled() > self.full_width;
+        if is_long || cells < self.width && !self.is_loose {
+            let fix = "complete or remove it, and put quotes around a cell that holds the \
+                       separator; with --layout, rows may be of any length";
+            return Err(at_line(line, problem(), fix));
+        }
+        if cells < self.width && self.naming == Naming::Own {
+            self.reading.warn_once("short", || {
+                format!(
+                    "line {line}: {}; the last are taken to be missing, which --layout confirms",
+                    problem()
+                )
+            });
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! Settles what each column of a table is for.
 
 use super::headings::*;
-use super::shape::Shape;
+use super::shape::{Naming, Shape};
 use super::writes::WriteColumn;
 use crate::foreign::number::{Radix, are_names};
 use crate::foreign::options::{InputFormat, ReadOptions};
@@ -13,8 +13,6 @@ use crate::{Error, Result};
 
 /// What a flag takes for no column at all.
 pub const NONE: &str = "none";
-/// More than any device moves at once.
-const LARGEST_REQUEST: u64 = 1 << 30;
 
 pub struct Roles {
     pub page: usize,
@@ -25,6 +23,10 @@ pub struct Roles {
     /// The column of lengths, and their unit.
     pub size: Option<(usize, Unit)>,
     pub write: Option<WriteColumn>,
+    /// The column that says how often a row's request is made.
+    pub repeat: Option<usize>,
+    /// The column with a second address, which is written.
+    pub writeback: Option<usize>,
 }
 
 /// The column of pages, and any that `--column` names with it.
@@ -38,9 +40,12 @@ pub fn key_columns(shape: &Shape, options: &ReadOptions) -> Result<(usize, Vec<u
     let mut found = shape.all(|name| USUAL.has(name));
     if found.is_empty() {
         found = shape.all(names_pages);
-        // A numeric `key` is as often a row's own number.
-        let are_keys = shape.preset.is_some() || options.unit == Some(Unit::Keys);
-        found.retain(|&at| !KEYS.has(shape.name(at)) || are_keys || are_names(shape.cells(at)));
+        // A numeric `key` may be a row's own number, which has no operation and never comes again.
+        let are_keys = shape.naming != Naming::Own
+            || options.unit == Some(Unit::Keys)
+            || shape.names.iter().any(|name| OPERATIONS.has(name));
+        let is_key = |at| are_names(shape.cells(at)) || shape.distinct(at) < shape.sample.len();
+        found.retain(|&at| !KEYS.has(shape.name(at)) || are_keys || is_key(at));
     }
     let sole = match found[..] {
         [at] => Some(at),
@@ -74,7 +79,7 @@ impl Casting<'_> {
             Some(NONE) => None,
             Some(asked) => Some(WriteColumn::asked(shape, asked, reading)?),
             None => {
-                let is_vscsi = shape.preset == Some(InputFormat::Vscsi);
+                let is_vscsi = shape.preset() == Some(InputFormat::Vscsi);
                 WriteColumn::find(shape, &self.unused, is_vscsi)?
             }
         };
@@ -86,6 +91,12 @@ impl Casting<'_> {
         let unit = self.unit(page, radix)?;
         let size = self.size(page, unit)?;
         self.take(size.map(|size| size.0).as_slice());
+        let repeat = self.repeat()?;
+        // As a table's own heading, it may as well be a flag.
+        let is_writeback = |name: &str| name == "writeback" && shape.naming != Naming::Own;
+        let writeback = self.unused(is_writeback).pop();
+        self.take(repeat.as_slice());
+        self.take(writeback.as_slice());
         let roles = Roles {
             page,
             radix,
@@ -93,6 +104,8 @@ impl Casting<'_> {
             spaces,
             size,
             write,
+            repeat,
+            writeback,
         };
         self.describe(&roles);
         self.doubt(&roles);
@@ -137,7 +150,7 @@ impl Casting<'_> {
             return Ok(unit);
         }
         let is_hex_format = self.options.open.format == Some(InputFormat::Hex);
-        let is_twitter = shape.preset == Some(InputFormat::Twitter);
+        let is_twitter = shape.preset() == Some(InputFormat::Twitter);
         if is_twitter || are_names(shape.cells(page)) && !is_hex_format && !ADDRESSES.has(name) {
             return Ok(Unit::Keys);
         }
@@ -147,17 +160,17 @@ impl Casting<'_> {
             Some(asked) => asked != NONE,
             None => self.size_by_heading().is_some(),
         };
-        let has_size = has_size || shape.preset.is_some();
+        let is_sure = has_size || shape.naming != Naming::Own;
         Ok(if ADDRESSES.has(name) {
             values.check_addresses(self.options.page_size(), self.reading);
             Unit::BYTES
         } else if PAGES.has(name) || KEYS.has(name) {
             values.check_pages(self.reading);
             Unit::Pages
-        } else if OFFSETS.has(name) && (has_size || values.are_aligned(SECTOR_BYTES)) {
+        } else if OFFSETS.has(name) && (is_sure || values.are_aligned(SECTOR_BYTES)) {
             values.check_addresses(self.options.page_size(), self.reading);
             Unit::BYTES
-        } else if SECTORS.has(name) && has_size {
+        } else if SECTORS.has(name) && is_sure {
             Unit::SECTORS
         } else if OFFSETS.has(name) || SECTORS.has(name) {
             Values::doubt_pages("their heading suggests otherwise", self.reading);
@@ -170,11 +183,12 @@ impl Casting<'_> {
         })
     }
 
-    pub fn are_whole_sectors(&self, at: usize) -> bool {
-        let is_request = |size: u64| size.is_multiple_of(SECTOR_BYTES) && size <= LARGEST_REQUEST;
-        let sizes = self.shape.numbers(at);
-        sizes.clone().all(is_request)
-            && sizes.filter(|&size| size > 0).count() * 2 > self.shape.sample.len()
+    fn repeat(&self) -> Result<Option<usize>> {
+        Ok(match self.options.repeat_column.as_deref() {
+            Some(NONE) => None,
+            Some(asked) => Some(self.shape.asked("--repeat-column", asked)?),
+            None => self.unused(|name| REPEATS.has(name)).pop(),
+        })
     }
 
     fn size(&self, page: usize, unit: Unit) -> Result<Option<(usize, Unit)>> {
@@ -216,7 +230,7 @@ impl Casting<'_> {
             (_, Some(unit)) => unit,
             _ if SIZES_IN_SECTORS.has(shape.name(at)) => Unit::SECTORS,
             (Unit::BYTES, _) => Unit::BYTES,
-            _ if SIZES_IN_BYTES.has(shape.name(at)) || self.are_whole_sectors(at) => Unit::BYTES,
+            _ if SIZES_IN_BYTES.has(shape.name(at)) || shape.are_whole_sectors(at) => Unit::BYTES,
             _ => {
                 let problem = format!(
                     "it is not clear what the sizes in column {} count",

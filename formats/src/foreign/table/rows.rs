@@ -108,6 +108,11 @@ impl Rows {
             cells.bytes.clear();
             cells.ends.clear();
             cells.line = number;
+            let line = if self.delimiter == b' ' {
+                trim(line)
+            } else {
+                line
+            };
             let mut quoted = cells.push_line(line, self.delimiter, false);
             while quoted {
                 let fits = cells.bytes.len() + cells.len() <= MAX_LINE_BYTES;

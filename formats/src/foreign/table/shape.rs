@@ -1,21 +1,37 @@
 //! How a table is laid out, as far as its first rows tell.
 
-use super::headings::{self, PRESETS, Preset, heading};
+use super::headings::heading;
 use super::labels::has_label;
 use super::rows::Cells;
 use crate::Result;
 use crate::foreign::number::Radix;
 use crate::foreign::options::InputFormat;
 use crate::foreign::text::{at_line, shown, trim};
+use crate::foreign::unit::SECTOR_BYTES;
+use std::collections::HashSet;
 
 const SHOWN_HEADINGS: usize = 12;
+/// More than any device moves at once.
+const LARGEST_REQUEST: u64 = 1 << 30;
+
+/// Where the columns' names come from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Naming {
+    /// The table's headings, if it has any.
+    Own,
+    Preset(InputFormat),
+    Given,
+    Guessed,
+}
 
 pub struct Shape {
     pub delimiter: u8,
     pub headings: Option<Cells>,
-    /// What each column is called, by its heading or by a preset; empty where neither is there.
+    /// What each column is called, by its heading or by a layout; empty where neither is there.
     pub names: Vec<String>,
-    pub preset: Option<InputFormat>,
+    pub naming: Naming,
+    /// Whether rows differ in length by design. One odd row is a mistake.
+    pub is_uneven: bool,
     /// The first rows of data.
     pub sample: Vec<Cells>,
     /// Whether those are all the rows.
@@ -31,28 +47,34 @@ impl Shape {
     ) -> Self {
         let mut position = 0..;
         sample.retain(|row| position.next() == Some(0) || !has_label(row));
+        let top = headings.as_ref().or(sample.first());
+        let width = top.map_or(0, Cells::filled);
+        let is_odd = |row: &&Cells| row.len() < width || headings.is_none() && row.filled() > width;
         Self {
+            is_uneven: width > 1 && sample.iter().filter(is_odd).count() > 1,
             delimiter,
             names: headings.iter().flat_map(Cells::iter).map(heading).collect(),
             headings,
-            preset: None,
+            naming: Naming::Own,
             sample,
             whole,
         }
     }
 
-    /// Takes the names of the layout asked for, or with no format asked for, of one that fits.
-    pub fn apply_preset(&mut self, format: Option<InputFormat>) {
-        let fits = |preset: &&Preset| match format {
-            Some(format) => preset.format == format,
-            None => {
-                let fitting = self.sample.iter().filter(|row| (preset.fits)(row)).count();
-                let is_named = self.names.iter().any(|name| headings::names_pages(name));
-                !is_named && fitting * 4 > self.sample.len() * 3
-            }
-        };
-        if let Some(preset) = PRESETS.iter().find(fits) {
-            (self.names, self.preset) = (preset.names(), Some(preset.format));
+    pub fn rename(&mut self, layout: &str, naming: Naming) {
+        let between = if layout.contains(',') { ',' } else { ' ' };
+        let words = layout.trim().split(between);
+        self.names = words.map(|word| heading(word.as_bytes())).collect();
+        self.naming = naming;
+        if self.preset().is_none() {
+            self.headings = None;
+        }
+    }
+
+    pub fn preset(&self) -> Option<InputFormat> {
+        match self.naming {
+            Naming::Preset(format) => Some(format),
+            _ => None,
         }
     }
 
@@ -66,10 +88,15 @@ impl Shape {
     }
 
     pub fn width(&self) -> usize {
-        match self.preset {
-            Some(_) => self.names.len(),
-            None => self.top().map_or(0, Cells::filled),
+        match self.naming {
+            Naming::Own if self.headings.is_none() && self.is_uneven => self.widest(),
+            Naming::Own => self.top().map_or(0, Cells::filled),
+            _ => self.names.len(),
         }
+    }
+
+    pub fn widest(&self) -> usize {
+        self.sample.iter().map(Cells::filled).max().unwrap_or(0)
     }
 
     pub fn name(&self, at: usize) -> &str {
@@ -93,6 +120,17 @@ impl Shape {
     pub fn numbers(&self, at: usize) -> impl Iterator<Item = u64> + Clone {
         let radix = self.radix(at);
         self.cells(at).filter_map(move |cell| radix.parse(cell))
+    }
+
+    pub fn distinct(&self, at: usize) -> usize {
+        self.cells(at).collect::<HashSet<_>>().len()
+    }
+
+    pub fn are_whole_sectors(&self, at: usize) -> bool {
+        let is_request = |size: u64| size.is_multiple_of(SECTOR_BYTES) && size <= LARGEST_REQUEST;
+        let sizes = self.numbers(at);
+        sizes.clone().all(is_request)
+            && sizes.filter(|&size| size > 0).count() * 2 > self.sample.len()
     }
 
     /// Whether a column has more than one value, or may have further down.
@@ -166,7 +204,9 @@ impl Shape {
                 let names = self.labels(&self.all(|_| true));
                 format!("pass {flag} with one of {names} or {numbers}")
             }
-            None => format!("pass {flag} with {numbers}"),
+            None => format!(
+                "pass {flag} with {numbers}, or name every field, as in --layout -,op,address"
+            ),
         }
     }
 }

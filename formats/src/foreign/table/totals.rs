@@ -47,14 +47,18 @@ impl Totals {
             return true;
         }
         let value = Radix::Decimal.parse(trim(row.get(self.summed)));
-        let is_sum =
-            is_last && self.rows >= 2 && value == Some(self.sum) && self.first.filled() > 1;
+        let is_sum = is_last
+            && self.rows >= 2
+            && self.sum > 0
+            && value == Some(self.sum)
+            && self.first.filled() > 1;
         let lacks_number = |at| {
-            is_number(self.first.get(at))
-                && Radix::Hex.parse(trim(row.get(at))).is_none()
-                && !is_number(trim(row.get(at)))
+            let cell = trim(row.get(at));
+            let has_number =
+                cell.iter().any(u8::is_ascii_digit) || Radix::Hex.parse(cell).is_some();
+            is_number(self.first.get(at)) && !has_number
         };
-        let is_odd = is_last && (0..self.first.len()).any(lacks_number);
+        let is_odd = is_last && (0..row.len()).any(lacks_number);
         // In a column of text, `sum` or `count` may be a program's name, or a key.
         let is_labelled = label_at(row).is_some_and(|at| {
             let is_unfinished = row.filled() < self.first.filled()

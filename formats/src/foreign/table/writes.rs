@@ -18,8 +18,9 @@ enum Operation {
     Other,
 }
 
-/// The words of memory traces, block traces, memcached, HTTP and SQL.
+/// The words of memory traces, block traces, memcached, HTTP and SQL. `GET_LEASE` is a `get`.
 fn operation(cell: &[u8]) -> Option<Operation> {
+    let cell = cell.split(|&byte| byte == b'_').next()?;
     let mut word = [0; LONGEST_WORD];
     let word = word.get_mut(..cell.len())?;
     word.copy_from_slice(cell);
@@ -33,11 +34,14 @@ fn operation(cell: &[u8]) -> Option<Operation> {
         | b"st" | b"store" | b"m" | b"modify" | b"set" | b"add" | b"replace" | b"cas"
         | b"append" | b"prepend" | b"incr" | b"decr" | b"delete" | b"put" | b"post" | b"insert"
         | b"update" => Operation::Write,
-        b"discard" | b"trim" | b"flush" | b"sync" | b"fsync" | b"open" | b"close" => {
-            Operation::Other
-        }
+        b"discard" | b"trim" | b"flush" | b"sync" | b"fsync" | b"datasync" | b"wait" | b"open"
+        | b"close" => Operation::Other,
         _ => return None,
     })
+}
+
+pub fn is_operation(cell: &[u8]) -> bool {
+    operation(cell).is_some()
 }
 
 /// Whether a SCSI command writes blocks or reads them: READ, WRITE, and WRITE AND VERIFY, in their
@@ -88,7 +92,7 @@ impl WriteColumn {
         };
         let moves_blocks =
             |cell: &[u8]| scsi_operation(cell).is_some_and(|o| o != Operation::Other);
-        let marks = if most(|cell| operation(cell).is_some()) {
+        let marks = if most(is_operation) {
             Marks::Words
         } else if most(moves_blocks) {
             Marks::Scsi
@@ -135,7 +139,7 @@ impl WriteColumn {
             match column.marks {
                 Marks::Words if OPERATIONS.has(name) => true,
                 Marks::Words => {
-                    cells().all(|cell| operation(cell).is_some())
+                    cells().all(is_operation)
                         && (name.is_empty() || has(Operation::Read) && has(Operation::Write))
                 }
                 Marks::YesOrNo => WRITTEN.has(name),
