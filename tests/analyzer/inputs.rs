@@ -93,3 +93,10 @@ fn a_flag_without_effect_is_named() {
             .contains("--input-format")
     );
 }
+
+#[test]
+fn an_interrupted_conversion_leaves_nothing_behind() {
+    let scratch = Scratch::new();
+    scratch.interrupt("convert - out.pgt", "7\n".repeat(1 << 20).as_bytes());
+    assert_eq!(scratch.files(), 0);
+}

@@ -67,6 +67,25 @@ impl Scratch {
         run.stderr
     }
 
+    /// Kills a command that has read most of `input` and waits for more, with `TMPDIR` here too.
+    pub fn interrupt(&self, arguments: &str, input: &[u8]) {
+        let mut child = std::process::Command::new(env!("CARGO_BIN_EXE_pagetrail"))
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path())
+            .env("TMPDIR", self.0.path())
+            .stdin(std::process::Stdio::piped())
+            .stderr(std::process::Stdio::null())
+            .spawn()
+            .unwrap();
+        std::io::Write::write_all(child.stdin.as_mut().unwrap(), input).unwrap();
+        child.kill().unwrap();
+        assert_eq!(child.wait().unwrap().code(), None, "it ended by itself");
+    }
+
+    pub fn files(&self) -> usize {
+        std::fs::read_dir(self.0.path()).unwrap().count()
+    }
+
     /// The JSON of `advise`, which must succeed.
     #[track_caller]
     pub fn advice(&self, arguments: &str) -> serde_json::Value {

@@ -291,3 +291,10 @@ fn a_pipe_gives_the_same_rows() {
         .success()
         .stdout(scratch.ok("advise node.pgt"));
 }
+
+#[test]
+fn an_interrupted_pipe_leaves_no_copy_behind() {
+    let scratch = Scratch::new();
+    scratch.interrupt("advise -", &[recording(None), vec![0; 32 << 20]].concat());
+    assert_eq!(scratch.files(), 0);
+}

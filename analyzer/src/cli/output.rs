@@ -2,17 +2,18 @@
 
 use super::input::shown;
 use anyhow::{Context, bail};
-use std::io::{self, BufWriter, Write};
+use std::fs::File;
+use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
-use tempfile::NamedTempFile;
 
-/// A file being written, or standard output for `-`. Dropping it unfinished leaves nothing behind.
+/// A file being written, or standard output for `-`. It has no name until it is finished, so
+/// nothing is left behind however the program ends.
 pub struct Output {
     path: PathBuf,
     force: bool,
     writer: BufWriter<Box<dyn Write + Send>>,
     /// Takes the place of `path` at the end.
-    draft: Option<NamedTempFile>,
+    draft: Option<File>,
 }
 
 impl Output {
@@ -26,7 +27,7 @@ impl Output {
             // A device or a pipe is written to, never replaced.
             Some(found) if !found.is_file() => (
                 Box::new(
-                    std::fs::File::options()
+                    File::options()
                         .write(true)
                         .open(path)
                         .with_context(context)?,
@@ -35,17 +36,9 @@ impl Output {
             ),
             Some(_) if !force => bail!("{} exists; add --force to replace it", shown(path)),
             _ => {
-                let folder = path
-                    .parent()
-                    .filter(|folder| !folder.as_os_str().is_empty());
-                let draft = tempfile::Builder::new()
-                    .prefix(".pagetrail-")
-                    .make_in(folder.unwrap_or(Path::new(".")), |path| {
-                        std::fs::File::create_new(path)
-                    })
-                    .with_context(context)?;
+                let draft = tempfile::tempfile_in(folder(path)).with_context(context)?;
                 (
-                    Box::new(draft.as_file().try_clone().with_context(context)?),
+                    Box::new(draft.try_clone().with_context(context)?),
                     Some(draft),
                 )
             }
@@ -66,16 +59,43 @@ impl Output {
         let Some(draft) = self.draft else {
             return Ok(());
         };
+        let named = tempfile::Builder::new()
+            .prefix(".pagetrail-")
+            .make_in(folder(&self.path), |path| name(&draft, path))
+            .with_context(context)?;
         let placed = if self.force {
-            draft.persist(&self.path)
+            named.persist(&self.path)
         } else {
-            draft.persist_noclobber(&self.path)
+            named.persist_noclobber(&self.path)
         };
         placed
-            .map(drop)
             .map_err(|failure| failure.error)
             .with_context(context)
     }
+}
+
+fn folder(path: &Path) -> &Path {
+    let parent = path.parent().filter(|it| !it.as_os_str().is_empty());
+    parent.unwrap_or(Path::new("."))
+}
+
+/// Gives a file that has no name one, or where the system cannot do that, copies it.
+fn name(mut draft: &File, path: &Path) -> io::Result<()> {
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::fs::{AtFlags, CWD, linkat};
+        let own = format!("/proc/self/fd/{}", std::os::fd::AsRawFd::as_raw_fd(draft));
+        if linkat(CWD, own, CWD, path, AtFlags::SYMLINK_FOLLOW).is_ok() {
+            return Ok(());
+        }
+    }
+    let mut copy = File::create_new(path)?;
+    let copied = draft
+        .rewind()
+        .and_then(|()| io::copy(&mut draft, &mut copy));
+    copied
+        .map(drop)
+        .inspect_err(|_| drop(std::fs::remove_file(path)))
 }
 
 impl Write for Output {

@@ -17,9 +17,9 @@ use list::Lister;
 use pagetrail_formats::{self as formats, Block, Detail, Header, Loss, Sink, Source, pgt};
 use part::{Declared, Part};
 use std::fs::File;
-use std::io::Seek;
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use tempfile::TempPath;
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// How many workloads one reading copies out. Each takes a descriptor and a compressor.
 const COPIED_AT_ONCE: usize = 64;
@@ -44,19 +44,27 @@ pub struct Workloads {
     list: Vec<Listed>,
     losses: Vec<Loss>,
     path: PathBuf,
-    /// Holds what came through a pipe.
-    _copy: Option<TempPath>,
+    /// What came through a pipe, in a file with no name, which nothing can leave behind.
+    copy: Option<Arc<Mutex<File>>>,
+}
+
+/// One of several readers of a file, and how far it has come.
+struct Rereader(Arc<Mutex<File>>, u64);
+
+impl Read for Rereader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let mut file = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        file.seek(SeekFrom::Start(self.1))?;
+        let count = file.read(buffer)?;
+        self.1 += count as u64;
+        Ok(count)
+    }
 }
 
 impl Workloads {
     /// Reads `source` to its end. Without a `path` to read it from again, it is copied to `TMPDIR`.
     pub fn survey(mut source: Box<dyn Source>, path: Option<&Path>) -> Result<Self> {
-        let (mut writer, mut copy) = (None, None);
-        if path.is_none() {
-            let temporary = tempfile::NamedTempFile::new().map_err(Error::Spill)?;
-            let (file, name) = temporary.into_parts();
-            (writer, copy) = (Some(pgt::Writer::new(file, source.header())?), Some(name));
-        }
+        let mut writer = path.is_none().then(|| draft(source.header())).transpose()?;
         let mut lister = Lister::default();
         while let Some(block) = source.next_block()? {
             if let (Block::Epoch(epoch), Some(detail)) = (&block, source.detail()) {
@@ -66,15 +74,12 @@ impl Workloads {
                 writer.write_detailed(&block, source.detail())?;
             }
         }
-        writer.iter_mut().try_for_each(Sink::finish)?;
+        let copy = writer.map(finished).transpose()?;
         Ok(Self {
             list: lister.finish(),
             losses: source.losses(),
-            path: path
-                .or(copy.as_deref())
-                .map(Path::to_owned)
-                .unwrap_or_default(),
-            _copy: copy,
+            path: path.map(Path::to_owned).unwrap_or_default(),
+            copy: copy.map(|file| Arc::new(Mutex::new(file))),
         })
     }
 
@@ -90,7 +95,11 @@ impl Workloads {
 
     /// The whole recording, from its start.
     pub fn whole(&self) -> Result<Box<dyn Source>> {
-        let source = formats::open(&self.path, &formats::OpenOptions::default())?;
+        let options = formats::OpenOptions::default();
+        let source = match &self.copy {
+            Some(copy) => formats::open_reader(Rereader(copy.clone(), 0), &options)?,
+            None => formats::open(&self.path, &options)?,
+        };
         Ok(self.with_losses(source))
     }
 
@@ -125,31 +134,34 @@ impl Workloads {
         for listed in batch {
             let (part, mut header) = (Part::new(listed), source.header().clone());
             part.describe(&mut header);
-            let file = tempfile::tempfile().map_err(Error::Spill)?;
-            copies.push((part, pgt::Writer::new(file, &header)?));
+            copies.push((part, draft(&header)?));
         }
-        let (mut declared, nothing) = (Declared::default(), Detail::default());
-        while let Some(Block::Epoch(epoch)) = source.next_block()? {
-            declared.add(&epoch);
+        let mut declared = Declared::default();
+        while let Some(epoch) = declared.next_epoch(&mut *source)? {
             for (part, writer) in &mut copies {
-                let detail = source.detail().unwrap_or(&nothing);
-                if let Some((own, detail)) = part.take(&epoch, detail, &declared) {
+                if let Some((own, detail)) = part.take(&epoch, source.detail(), &declared) {
                     writer.write_detailed(&Block::Epoch(own), Some(&detail))?;
                 }
             }
         }
-        let rewound = |(_, mut writer): (Part, pgt::Writer<File>)| {
-            writer.finish()?;
-            let mut file = writer.into_inner();
-            file.rewind().map_err(Error::Spill)?;
-            Ok(file)
-        };
-        copies.into_iter().map(rewound).collect()
+        copies.into_iter().map(|copy| finished(copy.1)).collect()
     }
 
     fn with_losses(&self, source: Box<dyn Source>) -> Box<dyn Source> {
         Box::new(Damaged(source, self.losses.clone()))
     }
+}
+
+fn draft(header: &Header) -> Result<pgt::Writer<File>> {
+    let file = tempfile::tempfile().map_err(Error::Spill)?;
+    Ok(pgt::Writer::new(file, header)?)
+}
+
+fn finished(mut draft: pgt::Writer<File>) -> Result<File> {
+    draft.finish()?;
+    let mut file = draft.into_inner();
+    file.rewind().map_err(Error::Spill)?;
+    Ok(file)
 }
 
 /// A copy is whole, but lacks what its original had lost.
@@ -185,11 +197,8 @@ impl Transform for Alone {
     }
 
     fn next_block(&mut self, source: &mut dyn Source) -> formats::Result<Option<Block>> {
-        let nothing = Detail::default();
-        while let Some(Block::Epoch(epoch)) = source.next_block()? {
-            self.declared.add(&epoch);
-            let detail = source.detail().unwrap_or(&nothing);
-            if let Some((own, detail)) = self.part.take(&epoch, detail, &self.declared) {
+        while let Some(epoch) = self.declared.next_epoch(source)? {
+            if let Some((own, detail)) = self.part.take(&epoch, source.detail(), &self.declared) {
                 self.detail = Some(detail);
                 return Ok(Some(Block::Epoch(own)));
             }

@@ -4,7 +4,8 @@ use super::Listed;
 use super::sum::sum;
 use crate::trace::STARTED_IN_EPOCH;
 use pagetrail_formats::{
-    Charge, ChargeScope, Detail, Epoch, Header, Object, ObjectId, Process, ProcessId,
+    Block, Charge, ChargeScope, Detail, Epoch, Header, Object, ObjectId, Process, ProcessId,
+    Result, Source,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,9 +17,14 @@ pub(super) struct Declared {
 }
 
 impl Declared {
-    pub fn add(&mut self, epoch: &Epoch) {
+    /// Reads an epoch, and takes in what it declares.
+    pub fn next_epoch(&mut self, source: &mut dyn Source) -> Result<Option<Epoch>> {
+        let Some(Block::Epoch(epoch)) = source.next_block()? else {
+            return Ok(None);
+        };
         (self.objects).extend(epoch.objects.iter().map(|o| (o.id, o.clone())));
         (self.processes).extend(epoch.processes.iter().map(|p| (p.id, p.clone())));
+        Ok(Some(epoch))
     }
 }
 
@@ -57,12 +63,14 @@ impl Part {
     pub fn take(
         &mut self,
         whole: &Epoch,
-        detail: &Detail,
+        detail: Option<&Detail>,
         declared: &Declared,
     ) -> Option<(Epoch, Detail)> {
         if !self.listed.epochs.contains(&whole.index) {
             return None;
         }
+        let nothing = Detail::default();
+        let detail = detail.unwrap_or(&nothing);
         let own = (detail.workloads.iter()).filter(|one| self.listed.ids.contains(&one.id));
         let living: Vec<_> = own.clone().flat_map(|one| &one.processes).collect();
         let parts = own.map(|one| one.alone(whole, detail)).collect();
