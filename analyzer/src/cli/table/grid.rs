@@ -7,6 +7,8 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 const GAP: &str = "  ";
 /// Text is not squeezed to less than this.
 const NARROWEST: usize = 16;
+/// Off a screen, a cell wider than this and than twice the median sticks out of its own row only.
+const ROOMY: usize = 60;
 
 /// The terminal's width, or `COLUMNS`; `None` where output is not for a screen.
 pub fn screen_width() -> Option<usize> {
@@ -41,13 +43,13 @@ impl Grid {
     pub fn fit(titles: &[Cell], rows: &[Vec<Cell>], screen: Option<usize>) -> Self {
         let track = |(at, title): (usize, &Cell)| {
             let cells = rows.iter().map(move |row| &row[at]);
+            let all = cells.clone().chain([title]);
+            let mut widths: Vec<_> = all.map(|cell| cell.for_people().width()).collect();
+            widths.sort_unstable();
+            let widest = ROOMY.max(2 * widths[widths.len() / 2]);
+            widths.retain(|&width| screen.is_some() || width <= widest);
             Track {
-                width: cells
-                    .clone()
-                    .chain([title])
-                    .map(|cell| cell.for_people().width())
-                    .max()
-                    .unwrap_or(0),
+                width: widths.pop().unwrap_or(0),
                 is_text: cells.clone().any(|cell| matches!(cell, Cell::Text(_))),
                 squeezed: false,
             }
@@ -131,5 +133,14 @@ mod tests {
             Some(29),
         );
         assert_eq!(grid.line(&row), "/usr/li…gnu/libc.so.6  12,345");
+    }
+
+    #[test]
+    fn one_long_name_stays_whole_and_pads_no_other_row() {
+        let long = "x".repeat(5000);
+        let rows = ["heap", &long].map(|name| vec![Cell::from(name), Cell::Count(7)]);
+        let grid = Grid::fit(&["name".into(), "pages".into()], &rows, None);
+        assert_eq!(grid.line(&rows[0]), "heap      7");
+        assert_eq!(grid.line(&rows[1]), format!("{long}      7"));
     }
 }
