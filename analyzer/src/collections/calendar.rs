@@ -6,6 +6,8 @@
 use super::Bitmap;
 use super::sliced::{Sliced, constant, less};
 use crate::trace::Pages;
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 
 #[derive(Clone, Copy)]
 pub(crate) enum End {
@@ -17,13 +19,8 @@ pub(crate) enum End {
 struct Node {
     unsorted: Vec<Pages>,
     children: [Option<Box<Node>>; 2],
-}
-
-/// The entries of one tick, taken out of the trie; the lowest word last.
-#[derive(Default)]
-struct Front {
-    due: u64,
-    entries: Vec<Pages>,
+    /// A leaf's words. They stay here, so that a page which joins them does not have all sorted again.
+    words: BinaryHeap<Reverse<u32>>,
 }
 
 /// Ties go to the lowest page id. A page's tick is kept by the caller, and may change only while
@@ -33,7 +30,8 @@ pub(crate) struct Calendar {
     words: u32,
     /// It also holds pages that have left, or have come back with another tick.
     root: Node,
-    fronts: [Front; 2],
+    /// The tick and the word last found at each end, while nothing can have got ahead of them.
+    fronts: [Option<(u64, u32)>; 2],
     /// Entries that may still be added before the trie is started afresh.
     room: u32,
 }
@@ -58,14 +56,13 @@ impl Calendar {
         self.room -= 1;
         self.root.unsorted.push(pages);
         for (front, end) in self.fronts.iter_mut().zip([End::Earliest, End::Latest]) {
-            let behind = match end {
-                _ if front.entries.is_empty() => continue,
-                End::Earliest => less(constant(front.due), due.of(pages.word)),
-                End::Latest => less(due.of(pages.word), constant(front.due)),
-            };
-            if pages.bits & !behind != 0 {
-                self.root.unsorted.append(&mut front.entries);
-            }
+            front.take_if(|&mut (tick, _)| {
+                let behind = match end {
+                    End::Earliest => less(constant(tick), due.of(pages.word)),
+                    End::Latest => less(due.of(pages.word), constant(tick)),
+                };
+                pages.bits & !behind != 0
+            });
         }
     }
 
@@ -80,15 +77,16 @@ impl Calendar {
         if self.room == 0 {
             self.start_afresh();
         }
+        let (front, members) = (&mut self.fronts[end as usize], &self.members);
         loop {
-            if let found @ Some(_) = self.fronts[end as usize].first(&self.members, due) {
-                return found;
+            if let Some((tick, word)) = *front {
+                let pages = due_at(tick, word, members, due);
+                if !pages.is_empty() {
+                    return Some((tick, pages));
+                }
             }
-            match self.root.take_leaf(end, due.width(), &self.members, due) {
-                Some(front) => self.fronts[end as usize] = front,
-                // The last tick left may be out for the other end.
-                None => return self.fronts[1 - end as usize].first(&self.members, due),
-            }
+            *front = self.root.first(end, 0, due.width(), members, due);
+            (*front)?;
         }
     }
 
@@ -107,37 +105,28 @@ impl Calendar {
     }
 }
 
-impl Front {
-    #[inline(always)]
-    fn first(&mut self, members: &Bitmap, due: &Sliced) -> Option<(u64, Pages)> {
-        loop {
-            let word = self.entries.last()?.word;
-            let held = Pages {
-                word,
-                bits: members.word(word as usize),
-            };
-            let pages = due.matching(held, self.due);
-            if !pages.is_empty() {
-                return Some((self.due, pages));
-            }
-            self.entries.pop();
-        }
-    }
+#[inline(always)]
+fn due_at(tick: u64, word: u32, members: &Bitmap, due: &Sliced) -> Pages {
+    let bits = members.word(word as usize);
+    due.matching(Pages { word, bits }, tick)
 }
 
 impl Node {
-    /// Takes out the leaf at one end of a node whose ticks differ in their lowest `bits` bits.
-    fn take_leaf(
+    /// The tick and the word at one end of a node whose ticks are `tick` but for the lowest `bits`.
+    fn first(
         &mut self,
         end: End,
+        tick: u64,
         bits: usize,
         members: &Bitmap,
         due: &Sliced,
-    ) -> Option<Front> {
+    ) -> Option<(u64, u32)> {
         let Some(bit) = bits.checked_sub(1) else {
-            let mut entries = std::mem::take(&mut self.unsorted);
-            entries.sort_unstable_by_key(|pages| !pages.word);
-            return (!entries.is_empty()).then_some(Front { due: 0, entries });
+            (self.words).extend(self.unsorted.drain(..).map(|pages| Reverse(pages.word)));
+            while due_at(tick, self.words.peek()?.0, members, due).is_empty() {
+                self.words.pop();
+            }
+            return Some((tick, self.words.peek()?.0));
         };
         for pages in self.unsorted.drain(..) {
             let pages = pages.only(members.word(pages.word as usize));
@@ -153,14 +142,9 @@ impl Node {
             }
         }
         for side in [end as usize, 1 - end as usize] {
-            let child = self.children[side].as_mut();
-            match child.and_then(|child| child.take_leaf(end, bit, members, due)) {
-                Some(front) => {
-                    return Some(Front {
-                        due: front.due | (side as u64) << bit,
-                        ..front
-                    });
-                }
+            let (child, tick) = (self.children[side].as_mut(), tick | (side as u64) << bit);
+            match child.and_then(|child| child.first(end, tick, bit, members, due)) {
+                found @ Some(_) => return found,
                 None => self.children[side] = None,
             }
         }
