@@ -73,6 +73,14 @@ fn pages_ranges_and_directories_add_up() {
         .map(|row| (row.count("first_page"), row.text("class")))
         .collect();
     assert_eq!(heap, [(0, "lru-like"), (100, "transient")]);
+    let top = scratch.rows("classify t.csv --by range --top 4");
+    let mut sizes: Vec<_> = ranges.iter().map(|row| row.count("pages")).collect();
+    sizes.sort_by_key(|&pages| !pages);
+    assert!(
+        top.iter()
+            .map(|row| row.count("pages"))
+            .eq(sizes.into_iter().take(4))
+    );
     let etc = scratch.rows("classify t.csv --by directory").pop().unwrap();
     assert_eq!(
         (etc.text("name"), etc.count("objects"), etc.text("class")),

@@ -27,7 +27,7 @@ pub struct Args {
     /// What a row stands for
     #[arg(long, value_enum, default_value_t)]
     by: By,
-    /// Print only the first N rows, or all for 0 [default: 20 in a table, else all]
+    /// Print only the N largest rows, or all for 0 [default: 20 in a table, else all]
     #[arg(long, value_name = "N")]
     top: Option<usize>,
     /// With --by directory: roll up to the first N levels of each path
@@ -178,23 +178,27 @@ impl Printer<'_> {
 
     fn ranges(&self) -> io::Result<()> {
         let objects = self.classes.largest_first();
-        let ranges = || {
-            objects
-                .iter()
-                .flat_map(|&found| found.ranges.iter().map(move |r| (found, r)))
-        };
+        let mut ranges: Vec<_> = (objects.iter())
+            .flat_map(|&found| found.ranges.iter().map(move |r| (found, r)))
+            .collect();
+        // A whole list stays in the order of the pages, which shows where behaviours change.
+        if self.top < usize::MAX {
+            ranges.sort_by_key(|(_, range)| std::cmp::Reverse(range.verdict.pages.total()));
+        }
         let mut table = self.verdict_table(&[
             Column::new("first_page", "from page"),
             Column::new("last_page", "to page"),
         ])?;
-        for (found, range) in ranges().take(self.top) {
+        for &(found, range) in ranges.iter().take(self.top) {
             let ends = vec![Cell::Id(range.first_page), Cell::Id(range.last_page)];
             table.row(&self.verdict_row(found, &range.verdict, ends))?;
         }
         table.finish()?;
         self.left_out(
             "range",
-            ranges().map(|(_, range)| (1, range.verdict.pages.total())),
+            ranges
+                .iter()
+                .map(|(_, range)| (1, range.verdict.pages.total())),
         )
     }
 
