@@ -153,6 +153,29 @@ fn without_swap_a_small_memory_gives_no_counts() {
 }
 
 #[test]
+fn a_size_at_which_the_order_within_epochs_decides_is_flagged() {
+    // A loop over 400 pages takes two epochs. In ascending order, lru with 390 frames never hits.
+    let row = |at: u64| format!("{},a,{}\n", at / 200, at % 400);
+    let scratch = Scratch::new();
+    scratch.write(
+        "t.csv",
+        "epoch,name,page\n".to_owned() + &String::from_iter((0..4000).map(row)),
+    );
+    for flags in ["", "--shuffle"] {
+        let command = format!("replay t.csv --policy fifo --frames 199,200,390,400 {flags}");
+        let rows = scratch.rows(&command);
+        let flagged = Vec::from_iter(rows.iter().map(|row| row.count("below_resolution")));
+        assert_eq!(flagged, [1, 0, 1, 0]);
+        assert!(
+            scratch
+                .run(&command)
+                .stderr
+                .contains("compare with --shuffle")
+        );
+    }
+}
+
+#[test]
 fn the_shuffle_follows_its_seed_and_keeps_every_reference() {
     let scratch = Scratch::new();
     scratch.ok("generate mixture --pages 3000 --epochs 60 -o m.pgt");

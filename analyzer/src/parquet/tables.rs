@@ -273,6 +273,8 @@ pub fn write_replay(
     policies: &[PolicySpec],
     outcomes: &[Vec<Outcome>],
 ) -> io::Result<()> {
+    let sizes: Vec<_> = outcomes.iter().flatten().map(|it| it.frames).collect();
+    let unresolved = crate::replay::unresolved(trace, &sizes).map_err(io::Error::other)?;
     let lines = policies.iter().zip(outcomes);
     let lines = lines.flat_map(|(policy, row)| row.iter().map(move |outcome| (policy, outcome)));
     write(output, trace, lines, |line, emit| {
@@ -290,7 +292,7 @@ pub fn write_replay(
             ("refaults", known(|o| o.refaults)),
             ("writebacks", known(|o| o.writebacks)),
             ("bytes", count(trace.bytes(frames))),
-            ("below_resolution", Flag(frames < trace.largest_epoch())),
+            ("below_resolution", Flag(unresolved.contains(&frames))),
             ("out_of_memory", Flag(finished.is_none())),
         ])
     })

@@ -13,7 +13,7 @@ pub use measures::Measures;
 pub(crate) use sweep::BYTES_PER_ID;
 #[doc(hidden)]
 pub use sweep::anomalies;
-pub use sweep::{sweep, sweep_sizes};
+pub use sweep::{sweep, sweep_sizes, unresolved};
 
 use crate::policy::PolicySpec;
 use crate::trace::Trace;

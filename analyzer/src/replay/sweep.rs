@@ -5,6 +5,7 @@ use crate::Result;
 use crate::policy::PolicySpec;
 use crate::trace::Trace;
 use rayon::prelude::*;
+use std::collections::BTreeSet;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// What the engine and the hungriest built-in policy keep for each page id, rounded up.
@@ -12,6 +13,9 @@ pub(crate) const BYTES_PER_ID: u64 = 48;
 
 /// A reference string with no more pages than this is swept at every size.
 const FEW_PAGES: u64 = 16;
+
+/// About how many references are shuffled to see whether their order matters.
+const SHUFFLED_REFERENCES: u64 = 1 << 21;
 
 /// Replays every policy at every size, and returns a row of sizes for each policy. `done` is
 /// called after each replay.
@@ -86,6 +90,35 @@ pub fn sweep_sizes(trace: &Trace, count: usize) -> Result<Vec<u64>> {
         .collect();
     sizes.dedup();
     Ok(sizes)
+}
+
+/// Those of the sizes at which the order within epochs, which is not known, decides the result.
+///
+/// It does under the largest epoch. It may well above that, where a loop over several epochs
+/// nearly fits, so `lru` is replayed in two orders to see. Pass the trace as it was loaded.
+pub fn unresolved(trace: &Trace, sizes: &[u64]) -> Result<Vec<u64>> {
+    let sizes: BTreeSet<_> = sizes.iter().copied().collect();
+    let (mut found, above): (Vec<_>, Vec<_>) =
+        (sizes.into_iter()).partition(|&frames| frames < trace.largest_epoch());
+    if trace.is_reference_string() || above.is_empty() {
+        return Ok(found);
+    }
+    let one_in = (trace.references() / SHUFFLED_REFERENCES + 1).min(trace.footprint() / 2048);
+    let sample = (one_in > 1)
+        .then(|| trace.sampled(one_in as u32, 1))
+        .transpose()?;
+    let ordered = sample.as_ref().unwrap_or(trace);
+    let lru = PolicySpec::parse_list("lru")?;
+    let run = |trace| sweep(trace, &lru, &above, &Machine::default(), &|| ()).map(|it| it.concat());
+    let shuffled = ordered.shuffled(1)?;
+    for (a, b) in run(ordered)?.iter().zip(run(&shuffled)?) {
+        // A quarter more, and not just a few pages.
+        let allowed = (a.page_ins.min(b.page_ins) / 4).max(a.frames / 100);
+        if a.page_ins.abs_diff(b.page_ins) > allowed {
+            found.push(a.frames);
+        }
+    }
+    Ok(found)
 }
 
 /// For each outcome of one policy, whether a smaller memory missed less: Belady's anomaly.

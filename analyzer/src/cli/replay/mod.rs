@@ -10,7 +10,7 @@ use super::table::FormatArgs;
 use super::{Status, progress};
 use clap::value_parser;
 use pagetrail::policy::PolicySpec;
-use pagetrail::replay::{Device, Machine, sweep};
+use pagetrail::replay::{Device, Machine, sweep, unresolved};
 
 const THE_PAPERS_AND_TWO: &str = "min,lru,random,global-clock,atlas,cluster-lru,spt,fifo,clock";
 const SWEEP_POINTS: usize = 6;
@@ -123,6 +123,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
 
     let sizes = args.sizes.frames(&trace, SWEEP_POINTS)?;
     let bar = progress::bar("replaying", policies.len() * sizes.len());
+    let unresolved = unresolved(&trace, &sizes)?;
     let mut trace = trace;
     if let Some(one_in @ 2..) = args.sample {
         trace = trace.sampled(one_in, machine.seed)?;
@@ -132,6 +133,6 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     }
     let outcomes = sweep(&trace, &policies, &sizes, &machine, &|| bar.inc(1))?;
     drop(bar);
-    results::print(&trace, &policies, &outcomes, &args)?;
+    results::print(&trace, &policies, &outcomes, &unresolved, &args)?;
     Ok(status)
 }

@@ -26,9 +26,10 @@ pub fn print(
     trace: &Trace,
     policies: &[PolicySpec],
     outcomes: &[Vec<Outcome>],
+    unresolved: &[u64],
     args: &Args,
 ) -> io::Result<()> {
-    let mut lines = lines(trace, policies, outcomes);
+    let mut lines = lines(policies, outcomes, unresolved);
     let format = args.format.format;
     if format == Format::Table {
         lines.sort_by_key(|line| line.nth);
@@ -56,9 +57,9 @@ pub fn print(
 }
 
 fn lines<'a>(
-    trace: &Trace,
     policies: &'a [PolicySpec],
     outcomes: &'a [Vec<Outcome>],
+    unresolved: &[u64],
 ) -> Vec<Line<'a>> {
     let baseline = |name| {
         policies
@@ -77,7 +78,7 @@ fn lines<'a>(
                 outcome,
                 min,
                 measures: Measures::new(outcome, min, clock.map(|row| &row[nth])),
-                below_resolution: outcome.frames < trace.largest_epoch(),
+                below_resolution: unresolved.contains(&outcome.frames),
                 anomaly,
             });
         }
@@ -293,7 +294,14 @@ fn warn_about(trace: &Trace, lines: &[Line]) {
             share * 100.0
         ));
     }
-    if lines.iter().any(|line| line.below_resolution) {
+    let is_small = |line: &Line| line.outcome.frames < trace.largest_epoch();
+    if (lines.iter()).any(|line| line.below_resolution && !is_small(line)) {
+        warn(
+            "at sizes marked as below resolution, lru's page-ins differ by over a quarter with the order \
+             within epochs, which is not known; compare with --shuffle, or record with a shorter --epoch",
+        );
+    }
+    if lines.iter().any(is_small) {
         warn(format_args!(
             "sizes under {} ({} frames) are below the trace's resolution: one epoch uses that much, in \
              an order that is not known; record with a shorter --epoch to see finer",
