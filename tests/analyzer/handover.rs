@@ -38,11 +38,20 @@ fn ignored_signals_and_closed_descriptors_stay_so() {
 fn verify_turns_a_budget_into_refaults() {
     assert_eq!(
         verify("--limit 1M"),
-        "--limit=1048576 --budget=100/s --format=table -- job --limit 1\n"
+        "--limit=1048576 --budget=1% --format=table -- job --limit 1\n"
     );
     assert_eq!(
         verify("--limit 1M --budget 2s --device disk --cold a --format csv --swap"),
         "--limit=1048576 --budget=200 --format=csv --swap --cold=a -- job --limit 1\n"
+    );
+}
+
+#[test]
+fn verify_passes_a_running_workload_on() {
+    let line = "\"$0\" verify --limit 1M --device 400us --pod a/b --step 2s --apply";
+    assert_eq!(
+        handed_over("verify", "echo \"$@\"", line),
+        "--limit=1048576 --budget=0.25% --format=table --pod=a/b --step=2s --apply --\n"
     );
 }
 

@@ -10,51 +10,93 @@ use pagetrail_formats::units::parse_bytes;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-/// Run a command under a memory limit, and say whether the limit held (Linux, as root)
+/// What a refault costs in the recorder's budgets.
+const RECORDERS_READ_NS: f64 = 100_000.0;
+const RUNNING: [&str; 4] = ["container", "pod", "unit", "cgroup"];
+
+/// Try a memory limit on a command or a running container, and say whether it held (Linux, as root)
 #[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("target").required(true))]
+#[command(
+    override_usage = "pagetrail verify --limit SIZE [OPTIONS] -- COMMAND...\n       \
+    pagetrail verify --limit SIZE [OPTIONS] (--container NAME | --pod NAMESPACE/NAME | \
+    --unit NAME | --cgroup PATH) [--apply]"
+)]
 #[command(after_help = "\
 Examples:
+  sudo pagetrail verify --limit 512M --container web --apply
   sudo pagetrail verify --limit 512M --cold data -- ./job
   sudo pagetrail verify --limit 2G --trace db.pgt --duration 10m --user db -- ./server
 
-The exit status is 0 only if nothing was killed, the command succeeded, and the budget was met.")]
+A running workload always gets its old limit back. The exit status is 0 only if the limit held.")]
 pub struct Args {
     /// The memory limit, like 512M
     #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
     limit: u64,
-    /// A recording of the command: take its budget, and show what it predicts
-    #[arg(long)]
-    trace: Option<PathBuf>,
-    /// Allow swap: this much, or any amount [default: none]
-    #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
-    swap: Option<Option<u64>>,
-    /// The refaults to allow: a share of the time (1%), a rate (100/s), a number (5000) or the time
-    /// spent waiting (2s)
+    /// The refaults to allow: a share of the busy time (1%), a rate (100/s), a number (5000) or the
+    /// time spent waiting (2s)
     #[arg(long, default_value = "1%")]
     budget: Budget,
     /// What a refault costs in that budget: disk, ssd, zram, or the time of one read, like 250us
     #[arg(long, default_value = "ssd")]
     device: Device,
-    /// Stop the command after this long, as for a server
+    /// Stop a command after this long, or hold a running workload at the limit for this long (2m)
     #[arg(long, value_name = "TIME")]
     duration: Option<OsString>,
-    /// First drop this file or folder from the page cache, which all processes share. May be repeated
-    #[arg(long, value_name = "PATH")]
-    cold: Vec<PathBuf>,
-    /// Run the command as this user: NAME, UID, or either with :GROUP
-    #[arg(long)]
-    user: Option<OsString>,
     #[command(flatten)]
     format: FormatArgs,
+
     /// The command to run. With --format csv or json, its output goes to standard error
-    #[arg(required = true, trailing_var_arg = true)]
+    #[arg(group = "target", trailing_var_arg = true, help_heading = "A command")]
     command: Vec<OsString>,
+    /// A recording of it: take its budget, and show what it predicts
+    #[arg(long, conflicts_with_all = RUNNING, help_heading = "A command")]
+    trace: Option<PathBuf>,
+    /// Allow swap: this much, or any amount [default: none]
+    #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
+    #[arg(conflicts_with_all = RUNNING, help_heading = "A command")]
+    swap: Option<Option<u64>>,
+    /// First drop this file or folder from the page cache, which all processes share. May be repeated
+    #[arg(long, value_name = "PATH", conflicts_with_all = RUNNING, help_heading = "A command")]
+    cold: Vec<PathBuf>,
+    /// What it reads with ample memory. Whatever it reads beyond that counts as refaults
+    #[arg(long, value_name = "SIZE", conflicts_with_all = RUNNING, help_heading = "A command")]
+    reads: Option<OsString>,
+    /// Run it as this user: NAME, UID, or either with :GROUP
+    #[arg(long, conflicts_with_all = RUNNING, help_heading = "A command")]
+    user: Option<OsString>,
+
+    #[command(flatten)]
+    running: Running,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "A running workload")]
+struct Running {
+    /// A container of Docker, Podman, containerd or CRI-O
+    #[arg(long, value_name = "NAME|ID", group = "target")]
+    container: Option<OsString>,
+    /// A Kubernetes pod on this node, or one of its containers
+    #[arg(long, value_name = "NAMESPACE/NAME[/CONTAINER]", group = "target")]
+    pod: Option<OsString>,
+    /// A systemd unit
+    #[arg(long, value_name = "NAME", group = "target")]
+    unit: Option<OsString>,
+    /// A cgroup and those below it
+    #[arg(long, value_name = "PATH", group = "target")]
+    cgroup: Option<OsString>,
+    /// Really lower its limit for a while. Without this, only the plan is printed
+    #[arg(long, conflicts_with = "command")]
+    apply: bool,
+    /// How long to watch each step, at the least. Make it cover a cycle of the work [default: 10s]
+    #[arg(long, value_name = "TIME", conflicts_with = "command")]
+    step: Option<OsString>,
 }
 
 pub fn run(args: Args) -> anyhow::Result<Status> {
     let read_ns = args.device.read_ns.max(1.0);
     let budget = match args.budget {
-        Budget::Share(share) => format!("{}/s", share * 1e9 / read_ns),
+        Budget::Share(share) => format!("{}%", share * 100.0 * RECORDERS_READ_NS / read_ns),
         Budget::PerSecond(rate) => format!("{rate}/s"),
         Budget::Refaults(count) => count.to_string(),
         Budget::StallNs(ns) => ((ns / read_ns).round() as u64).to_string(),
@@ -70,8 +112,20 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         Some(bytes) => flag("swap", bytes.to_string()),
         None => "--swap".into(),
     }));
-    words.extend(args.duration.iter().map(|time| flag("duration", time)));
-    words.extend(args.user.iter().map(|user| flag("user", user)));
+    let running = &args.running;
+    for (name, value) in [
+        ("duration", &args.duration),
+        ("user", &args.user),
+        ("reads", &args.reads),
+        ("container", &running.container),
+        ("pod", &running.pod),
+        ("unit", &running.unit),
+        ("cgroup", &running.cgroup),
+        ("step", &running.step),
+    ] {
+        words.extend(value.iter().map(|value| flag(name, value)));
+    }
+    words.extend(running.apply.then(|| "--apply".into()));
     words.extend(args.cold.iter().map(|path| flag("cold", path)));
     if let Some(trace) = &args.trace {
         words.extend(prediction(&args, trace)?);

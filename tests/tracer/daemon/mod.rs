@@ -8,13 +8,20 @@ mod own_cgroup;
 mod refusals;
 mod rivals;
 mod verify;
+mod verify_running;
 
 use crate::support::{Case, Child, Fs, Mapping};
 use tempfile::TempDir;
 
 /// The cases that run with or without a source.
 pub fn sourceless_cases() -> Vec<Case> {
-    [refusals::cases(), doctor::cases(), verify::cases()].concat()
+    [
+        refusals::cases(),
+        doctor::cases(),
+        verify::cases(),
+        verify_running::cases(),
+    ]
+    .concat()
 }
 
 pub fn cases() -> Vec<Case> {

@@ -87,7 +87,7 @@ impl Child {
         self.pid()
     }
 
-    fn await_pause(&self) {
+    pub fn await_pause(&self) {
         (&self.link)
             .read_exact(&mut [0])
             .expect("the child did not reach its next pause");

@@ -87,7 +87,7 @@ fn stand_in_for(folder: &Path, keeper: Pid, lifeline: RawFd) {
 
 /// Lets go of the recorder's name, terminal, folder and files, so that nothing that is aimed at
 /// the recorder hits this process, and nobody waits for it.
-fn detach(kept: RawFd) {
+pub fn detach(kept: RawFd) {
     let _ = SigSet::all().thread_block();
     // SAFETY: no handler is installed. An inherited SIG_IGN would discard the stand-in's status.
     let _ = unsafe { signal(Signal::SIGCHLD, SigHandler::SigDfl) };
@@ -103,7 +103,7 @@ fn detach(kept: RawFd) {
     }
 }
 
-fn spawn(work: impl FnOnce()) -> nix::Result<Pid> {
+pub fn spawn(work: impl FnOnce()) -> nix::Result<Pid> {
     // SAFETY: the process has one thread, so the child may do whatever the parent could.
     match unsafe { unistd::fork() }? {
         ForkResult::Parent { child } => Ok(child),

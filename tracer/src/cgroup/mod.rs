@@ -10,6 +10,7 @@ mod place;
 mod policy;
 
 pub use hierarchy::{Hierarchy, id_of};
+pub use keeper::{detach, spawn};
 
 use anyhow::{Context, Result, ensure};
 use keeper::Keeper;

@@ -30,7 +30,8 @@ Examples:
   sudo pagetrail doctor --format json";
 
 const VERIFY_EXAMPLES: &str = "\
-Example:
+Examples:
+  sudo pagetrail-record verify --limit 512M --container web --apply
   sudo pagetrail-record verify --limit 512M --cold data -- ./job
 
 `pagetrail verify` also takes --trace, and shows what a recording predicts.";
@@ -57,9 +58,13 @@ pub enum Verb {
     /// Try each kernel facility, and say what a recording will and will not see here
     #[command(after_help = DOCTOR_EXAMPLES, override_usage = "pagetrail doctor [OPTIONS]")]
     Doctor(DoctorArgs),
-    /// Run a command under a memory limit, and say whether the limit held
+    /// Try a memory limit on a command or a running container, and say whether it held
     #[command(after_help = VERIFY_EXAMPLES)]
-    #[command(override_usage = "pagetrail verify --limit SIZE [OPTIONS] -- COMMAND...")]
+    #[command(
+        override_usage = "pagetrail verify --limit SIZE [OPTIONS] -- COMMAND...\n       \
+        pagetrail verify --limit SIZE [OPTIONS] (--container NAME | --pod NAMESPACE/NAME | \
+        --unit NAME | --cgroup PATH) [--apply]"
+    )]
     Verify(Box<VerifyArgs>),
 }
 
@@ -297,6 +302,10 @@ pub mod tests {
             "verify --limit 64M",
             "verify --limit 512 -- ls",
             "verify --limit 64M --budget nan/s -- ls",
+            "verify --limit 64M --apply -- ls",
+            "verify --limit 64M --container web -- ls",
+            "verify --limit 64M --container web --swap",
+            "verify --limit 64M --container web --step 10ms",
         ] {
             assert!(verb(line).is_none(), "{line}");
         }

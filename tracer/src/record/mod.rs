@@ -11,7 +11,7 @@ pub mod signals;
 mod spool;
 mod store;
 mod summary;
-mod target;
+pub mod target;
 
 use crate::account::Account;
 use crate::cgroup::OwnCgroup;

@@ -70,7 +70,7 @@ fn check_pid(pid: u32) -> Result<u32> {
 }
 
 /// Takes a cgroup's folder, or its name as `/proc/PID/cgroup` and systemd give it.
-fn find_cgroup(path: &Path) -> Result<PathBuf> {
+pub fn find_cgroup(path: &Path) -> Result<PathBuf> {
     let hierarchies = [Hierarchy::of_memory(), Hierarchy::version_2()]
         .into_iter()
         .flatten();

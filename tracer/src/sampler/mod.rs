@@ -27,11 +27,14 @@ mod reset;
 mod roster;
 mod tlb;
 
+pub use charge::{PressureGauge, Stat, leaves_out_children};
+pub use members::in_cgroup;
+
 use crate::cgroup::Hierarchy;
 use anyhow::{Result, ensure};
 use assembler::Assembler;
 use bpf::BpfFeed;
-use charge::{Accountant, PressureGauge};
+use charge::Accountant;
 use directory::Directory;
 use feed::Feed;
 use idle::IdleFlags;

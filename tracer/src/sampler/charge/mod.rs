@@ -11,6 +11,8 @@ mod surroundings;
 
 pub use charges::in_turn;
 pub use pressure::{Pressure, PressureGauge};
+pub use stat::Stat;
+pub use surroundings::leaves_out_children;
 
 use super::directory::News;
 use charges::Charges;

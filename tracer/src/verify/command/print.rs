@@ -1,26 +1,17 @@
-//! The outcome in words, or as CSV or JSON.
+//! The outcome's words and figures.
 
 use super::outcome::{End, Outcome, Verdict};
-use crate::cli::Format;
+use crate::verify::report::{Report, seconds, waiting_row};
 use pagetrail_formats::units::{format_bytes, format_count};
 use serde_json::{Value, json};
 
-pub fn render(outcome: &Outcome) -> String {
-    let fields = fields(outcome);
-    match outcome.args.format {
-        Format::Table => for_people(outcome),
-        Format::Json => format!("{:#}\n", Value::from_iter(fields)),
-        // No value needs quoting: each is a number or one word.
-        Format::Csv => {
-            let cell = |value: Value| match value {
-                Value::Null => String::new(),
-                Value::String(word) => word,
-                number => number.to_string(),
-            };
-            let (names, cells): (Vec<_>, Vec<_>) =
-                (fields.into_iter().map(|(name, value)| (name, cell(value)))).unzip();
-            format!("{}\n{}\n", names.join(","), cells.join(","))
-        }
+pub fn report(outcome: &Outcome) -> Report {
+    Report {
+        headline: headline(outcome),
+        rows: rows(outcome),
+        fields: fields(outcome),
+        warnings: outcome.warnings(),
+        exit_status: outcome.exit_status(),
     }
 }
 
@@ -33,7 +24,6 @@ fn fields(outcome: &Outcome) -> Vec<(&'static str, Value)> {
         Verdict::OverBudget => "over-budget",
         Verdict::Interrupted => "interrupted",
     };
-    let seconds = |time: std::time::Duration| time.as_micros() as f64 / 1e6;
     vec![
         ("verdict", json!(verdict)),
         ("limit_bytes", json!(args.limit)),
@@ -41,13 +31,15 @@ fn fields(outcome: &Outcome) -> Vec<(&'static str, Value)> {
         ("seconds", json!(seconds(outcome.time))),
         ("exit_status", json!(outcome.status)),
         ("kills", json!(usage.kills)),
-        ("refaults", json!(usage.refaults)),
+        ("refaults", json!(outcome.refaults())),
         ("budget", json!(outcome.budget())),
         ("waiting_seconds", json!(usage.waiting.map(seconds))),
         ("peak_bytes", json!(usage.peak_bytes)),
         ("limit_hits", json!(usage.limit_hits)),
         ("predicted", json!(args.trace.predicted)),
         ("predicted_refaults", json!(args.trace.predicted_refaults)),
+        ("read_bytes", json!(usage.read_bytes)),
+        ("busy_seconds", json!(seconds(usage.cpu.min(outcome.time)))),
     ]
 }
 
@@ -71,22 +63,12 @@ fn headline(outcome: &Outcome) -> String {
     }
 }
 
-fn for_people(outcome: &Outcome) -> String {
+fn rows(outcome: &Outcome) -> Vec<(&'static str, String)> {
     let Outcome { args, usage, .. } = outcome;
     let ending = match (outcome.status, outcome.end) {
         (Some(status), _) => format!("exit status {status}"),
         (None, End::TimeUp) => "stopped by --duration".into(),
         (None, _) => "stopped by a signal".into(),
-    };
-    let waiting = match usage.waiting.zip(outcome.waiting_share()) {
-        Some((time, share)) => {
-            format!(
-                "{:.2} s, {:.1}% of the run",
-                time.as_secs_f64(),
-                share * 100.0
-            )
-        }
-        None => "unknown: the kernel keeps no pressure figures (psi=1)".into(),
     };
     let peak = format!(
         "{}{}{}",
@@ -102,7 +84,7 @@ fn for_people(outcome: &Outcome) -> String {
             ""
         },
     );
-    let [refaults, budget] = [usage.refaults, outcome.budget()].map(format_count);
+    let [refaults, budget] = [outcome.refaults(), outcome.budget()].map(format_count);
     let mut rows = vec![
         (
             "ran",
@@ -110,7 +92,8 @@ fn for_people(outcome: &Outcome) -> String {
         ),
         ("kills", format_count(usage.kills)),
         ("refaults", format!("{refaults}, of a budget of {budget}")),
-        ("waiting", waiting),
+        ("read", format_bytes(usage.read_bytes)),
+        waiting_row(usage.waiting, outcome.time),
         ("peak", peak),
     ];
     if let Some(verdict) = args.trace.predicted.as_deref() {
@@ -124,8 +107,5 @@ fn for_people(outcome: &Outcome) -> String {
         };
         rows.push(("predicted", text));
     }
-    let rows = rows
-        .iter()
-        .map(|(name, text)| format!("  {name:<11}{text}\n"));
-    format!("{}\n\n{}", headline(outcome), rows.collect::<String>())
+    rows
 }

@@ -1,6 +1,7 @@
 //! Sets a new cgroup's limit, and reads what the kernel counted under it.
 
 use anyhow::{Context, Result, bail};
+use nix::sys::resource::{UsageWho, getrusage};
 use procfs::{Current, FromRead, Meminfo, MemoryPressure};
 use std::collections::HashMap;
 use std::fs;
@@ -15,6 +16,10 @@ pub struct Usage {
     /// How often it was reached with nothing left to reclaim.
     pub exhaustions: u64,
     pub refaults: u64,
+    /// The pages that were evicted, and the bytes read from a device, for the first time or again.
+    pub evictions: u64,
+    pub read_bytes: u64,
+    pub cpu: Duration,
     /// The kernel had to forget some evictions, so their refaults are not counted.
     pub forgot_evictions: bool,
     /// `None` without pressure stall information.
@@ -70,6 +75,7 @@ impl Meter {
     pub fn read(&self) -> Result<Usage> {
         let events = counters(&self.folder.join("memory.events"))?;
         let stat = counters(&self.folder.join("memory.stat"))?;
+        let cpu = counters(&self.folder.join("cpu.stat"))?;
         let need = |counters: &HashMap<String, u64>, name: &str| {
             let count = counters.get(name).copied();
             count.with_context(|| format!("this kernel does not count a cgroup's {name}"))
@@ -91,6 +97,10 @@ impl Meter {
             exhaustions: need(&events, "oom")?,
             // The kernel also counts first reads of what another cgroup evicted earlier.
             refaults: refaults.min(need(&stat, "pgsteal")?),
+            evictions: need(&stat, "pgsteal")?,
+            // This process reaps the command's orphans too. The unit is always 512 bytes.
+            read_bytes: getrusage(UsageWho::RUSAGE_CHILDREN)?.block_reads() as u64 * 512,
+            cpu: Duration::from_micros(need(&cpu, "usage_usec")?),
             forgot_evictions: need(&stat, "workingset_nodereclaim")? > 0,
             waiting: pressure.map(|pressure| Duration::from_micros(pressure.some.total)),
             peak_bytes: peak.unwrap_or(self.most_seen),

@@ -1,7 +1,7 @@
 //! What a run under a limit amounts to.
 
 use super::meter::Usage;
-use crate::cli::{Budget, VerifyArgs};
+use crate::cli::VerifyArgs;
 use crate::record::signals::Stop;
 use pagetrail_formats::units::format_bytes;
 use std::time::Duration;
@@ -38,17 +38,30 @@ impl Outcome<'_> {
     /// A command that ran to its end did the recorded work, so it gets the trace's number of
     /// refaults: a rate would allow a run more of them for being slowed by them.
     pub fn budget(&self) -> u64 {
-        match (self.end, self.args.trace.trace_budget, self.args.budget) {
-            (End::Exited, Some(refaults), _) | (_, _, Budget::Refaults(refaults)) => refaults,
-            (_, _, Budget::PerSecond(rate)) => (rate * self.time.as_secs_f64()).round() as u64,
+        match (self.end, self.args.trace.trace_budget) {
+            (End::Exited, Some(refaults)) => refaults,
+            _ => self.args.budget.refaults(self.time, self.usage.cpu),
         }
+    }
+
+    /// The kernel's count can be too low. Bytes read cannot, but they include the first reading of
+    /// each page, so they tell only where it is known what the command reads with ample memory.
+    pub fn refaults(&self) -> u64 {
+        let read_again = self.args.reads.map(|ample| self.pages_read_beyond(ample));
+        self.usage.refaults.max(read_again.unwrap_or(0))
+    }
+
+    /// No more can have been read again than was evicted.
+    fn pages_read_beyond(&self, bytes: u64) -> u64 {
+        let pages = self.usage.read_bytes.saturating_sub(bytes) / procfs::page_size();
+        pages.min(self.usage.evictions)
     }
 
     pub fn verdict(&self) -> Verdict {
         match self.end {
             _ if self.usage.kills > 0 => Verdict::Killed,
             _ if self.status.is_some_and(|status| status != 0) => Verdict::Failed,
-            _ if self.usage.refaults > self.budget() => Verdict::OverBudget,
+            _ if self.refaults() > self.budget() => Verdict::OverBudget,
             End::Signal(_) => Verdict::Interrupted,
             End::Exited | End::TimeUp => Verdict::Held,
         }
@@ -62,7 +75,7 @@ impl Outcome<'_> {
         }
     }
 
-    pub fn waiting_share(&self) -> Option<f64> {
+    fn waiting_share(&self) -> Option<f64> {
         (self.usage.waiting).map(|waiting| waiting.div_duration_f64(self.time).min(1.0))
     }
 
@@ -94,9 +107,13 @@ impl Outcome<'_> {
                  refaults, and reclaim, write-back and a slow disk cost time too",
             ),
             (
-                looks_good && usage.forgot_evictions && usage.limit_hits > 0,
-                "the kernel forgot some evictions for lack of room, so there may have been more \
-                 refaults than it counted",
+                looks_good
+                    && usage.forgot_evictions
+                    && self.args.reads.is_none()
+                    && self.pages_read_beyond(0) > self.budget(),
+                "the kernel forgot some evictions, so there may have been more refaults than it \
+                 counted; to judge by bytes read, run once with an ample limit, and give what that \
+                 read as --reads SIZE",
             ),
             (
                 usage.kills > 0 && usage.exhaustions == 0,
@@ -133,6 +150,9 @@ mod tests {
             usage: Usage {
                 kills,
                 refaults,
+                evictions: 5000,
+                read_bytes: 9000 * procfs::page_size(),
+                cpu: Duration::from_secs(4),
                 ..Usage::default()
             },
         };
@@ -145,13 +165,24 @@ mod tests {
 
     #[test]
     fn the_worst_that_happened_is_the_verdict() {
-        assert_eq!(judge("", End::Exited, Some(0), 0, 1000), Verdict::Held);
-        assert_eq!(
-            judge("", End::Exited, Some(0), 0, 1001),
-            Verdict::OverBudget
-        );
+        assert_eq!(judge("", End::Exited, Some(0), 0, 400), Verdict::Held);
+        assert_eq!(judge("", End::Exited, Some(0), 0, 401), Verdict::OverBudget);
         assert_eq!(judge("", End::TimeUp, Some(3), 0, 1001), Verdict::Failed);
         assert_eq!(judge("", End::Exited, Some(0), 1, 1001), Verdict::Killed);
+    }
+
+    #[test]
+    fn reads_beyond_an_ample_runs_are_refaults_if_as_much_was_evicted() {
+        let with = |budget: u64, ample_pages: u64| {
+            let flags = format!(
+                "--budget {budget} --reads {} ",
+                ample_pages * procfs::page_size()
+            );
+            judge(&flags, End::Exited, Some(0), 0, 0)
+        };
+        assert_eq!(with(1000, 8000), Verdict::Held);
+        assert_eq!(with(999, 8000), Verdict::OverBudget);
+        assert_eq!(with(5000, 1000), Verdict::Held);
     }
 
     #[test]
