@@ -27,7 +27,7 @@
 /* Whether I/O on it goes through the page cache. */
 static __always_inline bool is_buffered(struct file *file)
 {
-	return is_regular(READ(file, f_inode)) &&
+	return is_cacheable(READ(file, f_inode)) &&
 	       (!(READ(file, f_flags) & O_DIRECT) || READ(file, f_inode, i_sb, s_magic) == TMPFS_MAGIC);
 }
 

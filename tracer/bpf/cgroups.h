@@ -1,4 +1,4 @@
-/* Which cgroup a process is in, the making and removal of cgroups, and their peaks. */
+/* Which cgroup a process is in, the making and removal of cgroups, and what their files do not show. */
 #pragma once
 
 #include "files.h"
@@ -56,21 +56,52 @@ static __always_inline struct mem_cgroup *memory_of(struct cgroup *cgroup)
 	return (void *)peek(states + bpf_core_enum_value(enum cgroup_subsys_id, memory_cgrp_id) * sizeof(void *));
 }
 
-/* The tracer runs this itself, with the descriptor of a cgroup's folder. Returns one more than the
- * most pages that it was charged, or zero. */
+/* The counters by kind of a cgroup and those below it. */
+static __always_inline u64 counters_of(struct mem_cgroup *memory)
+{
+	struct mem_cgroup___embedded *embedded = (void *)memory;
+	struct mem_cgroup___plain *plain = (void *)memory;
+
+	if (bpf_core_field_exists(memory->vmstats)) {
+		struct memcg_vmstats *counters = READ(memory, vmstats);
+
+		return (u64)__builtin_preserve_access_index(&counters->state);
+	}
+	if (bpf_core_field_exists(embedded->vmstats.state))
+		return (u64)__builtin_preserve_access_index(&embedded->vmstats.state);
+	return bpf_core_field_exists(plain->vmstats) ? (u64)__builtin_preserve_access_index(&plain->vmstats) : 0;
+}
+
+/* The tracer runs this itself, with the descriptor of a cgroup's folder and an `enum cgroup_figure`.
+ * Returns one more than that figure in pages, or zero. */
 SEC("raw_tp")
-int cgroup_peak(struct bpf_raw_tracepoint_args *ctx)
+int cgroup_figure(struct bpf_raw_tracepoint_args *ctx)
 {
 	struct inode *folder = READ(file_of(ctx->args[0]), f_inode);
+	u64 magic = READ(folder, i_sb, s_magic), figure = ctx->args[1];
 
-	if (!bpf_core_type_exists(struct mem_cgroup) || READ(folder, i_sb, s_magic) != CGROUP2_SUPER_MAGIC)
+	if (!bpf_core_type_exists(struct mem_cgroup) || (magic != CGROUP2_SUPER_MAGIC && magic != CGROUP_SUPER_MAGIC))
 		return 0;
 
 	/* Both pointers are cleared a grace period before what they point to is freed. */
 	struct cgroup *cgroup = READ((struct kernfs_node *)READ(folder, i_private), priv);
 	struct mem_cgroup *memory = cgroup ? memory_of(cgroup) : NULL;
 
-	return memory ? READ(memory, memory.watermark) + 1 : 0;
+	if (!memory)
+		return 0;
+	if (figure == CGROUP_PEAK)
+		return READ(memory, memory.watermark) + 1;
+
+	u64 counters = counters_of(memory);
+
+	if (!counters || !bpf_core_enum_value_exists(enum node_stat_item, NR_SLAB_RECLAIMABLE_B))
+		return 0;
+
+	/* From 6.10 a cgroup keeps only some of the counters, in places that the types do not tell.
+	 * This one is among the first seven, which all stay. Processors add to it late. */
+	s64 bytes = peek(counters + bpf_core_enum_value(enum node_stat_item, NR_SLAB_RECLAIMABLE_B) * sizeof(long));
+
+	return (bytes > 0 ? bytes >> PAGE_SHIFT : 0) + 1;
 }
 
 /* Its files are gone, often within a millisecond of a kill, and its counters are still there. */

@@ -23,9 +23,12 @@ struct naming {
 };
 SCRATCH(naming, struct naming)
 
-static __always_inline bool is_regular(struct inode *inode)
+/* Whether its contents may be in the page cache. */
+static __always_inline bool is_cacheable(struct inode *inode)
 {
-	return (NUMBER(inode, i_mode) & S_IFMT) == S_IFREG;
+	u32 type = NUMBER(inode, i_mode) & S_IFMT;
+
+	return type == S_IFREG || type == S_IFBLK;
 }
 
 /* Fills in `id` and returns the file system's magic number. */
@@ -39,6 +42,9 @@ static __always_inline u64 identify(struct inode *inode, struct file_id *id)
 	id->generation = NUMBER(inode, i_generation);
 	/* Snapshots repeat all three numbers and share no cache. */
 	id->instance = magic == BTRFS_SUPER_MAGIC ? (u64)inode : 0;
+	/* On older kernels, block devices have no inode numbers of their own. */
+	if (magic == BDEVFS_MAGIC)
+		id->instance = NUMBER(inode, i_rdev);
 	return magic;
 }
 
@@ -200,7 +206,7 @@ int page_cached(struct bpf_raw_tracepoint_args *ctx)
 
 	struct inode *inode = READ(folio_mapping(folio), host);
 
-	if (!is_regular(inode))
+	if (!is_cacheable(inode))
 		return 0;
 	identify(inode, &record.file);
 	if (!bpf_map_lookup_elem(&known_files, &record.file))

@@ -21,22 +21,27 @@ typedef __s64 s64;
 #define VM_PFNMAP 0x400
 #define VM_LOCKED 0x2000
 #define VM_IO 0x4000
+#define VM_SEQ_READ 0x8000
 #define VM_RAND_READ 0x10000
 #define VM_DONTEXPAND 0x40000
 #define VM_HUGETLB 0x400000
 #define VM_MIXEDMAP 0x10000000
 
+#define PF_EXITING 0x4
 #define PF_KTHREAD 0x00200000
 #define S_PRIVATE 0x200
 #define S_IFMT 0170000
+#define S_IFBLK 0060000
 #define S_IFREG 0100000
 #define FMODE_RANDOM 0x1000
+#define FMODE_NOREUSE 0x800000
 #define O_APPEND 02000
 #define MNT_NS_INTERNAL ((u64)-22)
 
 enum pageflags { PG_head };
 enum cgroup_subsys_id { memory_cgrp_id };
 enum memcg_memory_event { MEMCG_OOM_KILL, MEMCG_NR_MEMORY_EVENTS };
+enum node_stat_item { NR_SLAB_RECLAIMABLE_B };
 enum { MM_ANONPAGES = 1, MM_SWAPENTS = 2 };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
@@ -80,7 +85,7 @@ struct inode {
 	s64 i_size;
 	struct timespec64 i_atime, i_mtime; /* until 6.6 */
 	atomic_t i_count;
-	u32 i_generation;
+	u32 i_generation, i_rdev;
 	void *i_private;
 };
 struct shmem_inode_info { struct timespec64 i_crtime; /* since 5.18 */ struct inode vfs_inode; };
@@ -130,6 +135,9 @@ struct vm_area_struct {
 	struct file *vm_file;
 	struct anon_vma_name *anon_name;
 };
+/* A second name for the flags came in 6.3, together with `vma_has_recency`, which leaves no trace. */
+struct vm_area_struct___private_flags { unsigned long __vm_flags; };
+typedef struct { unsigned long __vma_flags[1]; } vma_flags_t;
 struct maple_tree { void *ma_root; };
 struct percpu_counter { s64 count; };
 struct mm_rss_stat { atomic64_t count[4]; }; /* until 6.1 */
@@ -157,15 +165,23 @@ struct cgroup {
 };
 struct css_set { struct cgroup_subsys_state *subsys[1]; struct cgroup *dfl_cgrp; };
 struct page_counter { unsigned long watermark; };
-struct mem_cgroup { struct page_counter memory; atomic64_t memory_events[1]; };
+struct memcg_vmstats { long state[1]; };
+struct mem_cgroup {
+	struct page_counter memory;
+	atomic64_t memory_events[1];
+	struct memcg_vmstats *vmstats; /* since 6.1 */
+};
+struct mem_cgroup___embedded { struct memcg_vmstats vmstats; }; /* since 5.13 */
+struct mem_cgroup___plain { atomic64_t vmstats[1]; };
 
 struct upid { int nr; struct pid_namespace *ns; };
 struct pid { unsigned int level; struct upid numbers[1]; };
 struct sched_entity { u64 sum_exec_runtime; };
+struct task_io_accounting { u64 read_bytes; };
 struct signal_struct {
 	atomic_t live;
 	struct list_head thread_head;
-	unsigned long min_flt, maj_flt;
+	unsigned long min_flt, maj_flt, maxrss, cmaxrss;
 	unsigned long long sum_sched_runtime;
 };
 struct task_struct {
@@ -179,6 +195,7 @@ struct task_struct {
 	struct pid *thread_pid;
 	struct completion *vfork_done;
 	unsigned long min_flt, maj_flt;
+	struct task_io_accounting ioac;
 	char comm[16];
 	struct fs_struct *fs;
 	struct files_struct *files;

@@ -67,6 +67,11 @@ __noinline int is_wanted(u64 task_address)
 	return !by_descent() || REPEAT(ANCESTOR_TURNS, climb_parents, task) == LOOP_FOUND;
 }
 
+static __always_inline bool counts_reads(void)
+{
+	return bpf_core_field_exists(((struct task_struct *)0)->ioac.read_bytes);
+}
+
 __noinline u64 count_thread(u64 node_address)
 {
 	struct list_head *node = (void *)node_address;
@@ -79,6 +84,8 @@ __noinline u64 count_thread(u64 node_address)
 	c->record.minor_faults += READ(thread, min_flt);
 	c->record.major_faults += READ(thread, maj_flt);
 	c->record.now.threads++;
+	if (counts_reads() && !(READ(thread, flags) & PF_EXITING))
+		c->record.read_bytes += READ(thread, ioac.read_bytes);
 	/* The first thread may end before the others, and then has no memory. */
 	if (!c->live_thread && READ(thread, mm))
 		c->live_thread = thread;
@@ -117,6 +124,10 @@ __noinline int report_process(u64 leader_address, u64 kind, u64 most_pages, u64 
 	r->cpu_ns = READ(signal, sum_sched_runtime);
 	r->minor_faults = READ(signal, min_flt);
 	r->major_faults = READ(signal, maj_flt);
+	r->read_bytes = counts_reads() ? 0 : EVERYTHING;
+	r->forerunner_pages = READ(signal, maxrss);
+	if (READ(signal, cmaxrss) > r->forerunner_pages)
+		r->forerunner_pages = READ(signal, cmaxrss);
 	r->now.threads = 0;
 	r->most = (struct extent){ most_pages, most_table_bytes, most_threads };
 	c->live_thread = NULL;
@@ -289,7 +300,15 @@ int exited(struct bpf_raw_tracepoint_args *ctx)
 	struct task_struct *task = current_task();
 	struct traced *process = find_traced(current_tgid());
 
-	if (!process || READ(task, signal, live.counter))
+	if (!process)
+		return 0;
+
+	/* The kernel's own sum for ended threads has the process's children in it too. */
+	struct thread_record record = { .read_bytes = counts_reads() ? READ(task, ioac.read_bytes) : 0 };
+
+	if (record.read_bytes)
+		emit(&record.header, sizeof(record), THREAD_ENDED, current_tgid());
+	if (READ(task, signal, live.counter))
 		return 0;
 	if (exit_tracepoint_has_memory())
 		walk_at_exit(process);

@@ -27,6 +27,8 @@ struct status {
 #define UNSEEN_32_BIT 2
 #define UNSEEN_NAMESPACE 4
 
+enum cgroup_figure { CGROUP_PEAK, CGROUP_RECLAIMABLE_SLAB };
+
 enum walk_result { WALK_DONE, WALK_UNFINISHED, WALK_NO_PROCESS };
 
 enum kind {
@@ -48,6 +50,8 @@ enum kind {
 	LOOKED_UP,
 	/* struct unseen_record */
 	WENT_UNSEEN,
+	/* struct thread_record */
+	THREAD_ENDED,
 	/* struct cgroup_record, struct removal_record */
 	CGROUP_MADE, CGROUP_REMOVED,
 };
@@ -71,6 +75,8 @@ struct extent {
 struct process_record {
 	struct header header;
 	u64 cpu_ns, minor_faults, major_faults;
+	u64 read_bytes; /* by the threads that have not ended; EVERYTHING if the kernel does not count */
+	u64 forerunner_pages; /* the largest resident size of its earlier programs and its dead children */
 	struct extent now, most; /* the most since it was last reported */
 	u64 cgroup;
 	u32 pid, live_thread; /* in the tracer's pid namespace */
@@ -116,6 +122,7 @@ struct word {
 #define TABLE_LOOK 64
 #define TABLE_HAS_FILE 128 /* as `clear_refs` sees it: a private mapping of /dev/zero has one too */
 #define TABLE_RANDOM 256
+#define TABLE_HIDES_USE 512
 
 #define ENTRIES 512
 #define GROUP_UNIT 16
@@ -125,7 +132,7 @@ struct table_record {
 	struct header header;
 	u64 start, end, offset; /* of the mapping, in pages */
 	struct file_id file;
-	u64 cached_pages; /* of the whole file */
+	u64 cached_pages, file_bytes; /* of the whole file */
 	u64 first_word;
 	u32 flags;
 	u16 word_count;
@@ -172,6 +179,11 @@ struct lookup_record {
 struct unseen_record {
 	struct header header;
 	u64 what; /* one of UNSEEN_* */
+};
+
+struct thread_record {
+	struct header header;
+	u64 read_bytes;
 };
 
 struct cgroup_record {

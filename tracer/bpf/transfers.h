@@ -22,7 +22,7 @@ static __always_inline bool describe_io(struct io_record *io, struct file *file,
 	struct address_space *cache = POINTER(file, f_mapping);
 	struct inode *inode = POINTER(cache, host), *opened = POINTER(file, f_inode);
 
-	if (!is_regular(inode))
+	if (!is_cacheable(inode))
 		return false;
 
 	u64 magic = identify(inode, &io->file);

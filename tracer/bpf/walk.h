@@ -30,6 +30,16 @@ __noinline int report_mapping_name(void)
 	return emit(&record.header, sizeof(record), NAMED, w->tgid);
 }
 
+/* Whether reclaim ignores the accessed bits of a mapping of a file. */
+static __always_inline bool hides_use(u64 flags, struct file *file)
+{
+	struct vm_area_struct___private_flags *vma = NULL;
+
+	if (!bpf_core_field_exists(vma->__vm_flags) && !bpf_core_type_exists(vma_flags_t))
+		return flags & VM_SEQ_READ;
+	return flags & (VM_SEQ_READ | VM_RAND_READ) || READ(file, f_mode) & FMODE_NOREUSE;
+}
+
 /* Describes `w->vma` in the record. Returns whether it can hold pages of an object. */
 __noinline int enter_mapping(void)
 {
@@ -65,11 +75,12 @@ __noinline int enter_mapping(void)
 		struct address_space *cache = READ(file, f_mapping);
 		struct inode *inode = READ(cache, host);
 
-		if (!is_regular(inode))
+		if (!is_cacheable(inode))
 			return false;
 		identify(inode, &r->file);
 		r->cached_pages = READ(cache, nrpages);
-		r->flags |= TABLE_FILE;
+		r->file_bytes = READ(inode, i_size);
+		r->flags |= TABLE_FILE | (hides_use(flags, file) ? TABLE_HIDES_USE : 0);
 		w->unnamed_file = file;
 		return true;
 	}

@@ -14,12 +14,12 @@ pub fn add_totals(total: &mut Detail, next: &Detail) {
 }
 
 pub fn add_lookups(total: &mut Option<Lookups>, next: Option<Lookups>) {
-    if let Some(next) = next {
-        let total = total.get_or_insert_default();
+    if let (Some(total), Some(next)) = (total.as_mut(), next) {
         total.new = total.new.saturating_add(next.new);
         total.returned = total.returned.saturating_add(next.returned);
         total.returns = total.returns.saturating_add(next.returns);
     }
+    *total = total.or(next);
 }
 
 /// Gives the first epoch after a cut what still matters of those `before`: a limit must cover
@@ -33,5 +33,6 @@ pub fn inherit(first: &mut Detail, before: &Detail) {
     }
     if let (Some(first), Some(before)) = (&mut first.lookups, before.lookups) {
         first.returned = first.returned.saturating_add(before.returned);
+        first.returned_before = before.returned_before;
     }
 }

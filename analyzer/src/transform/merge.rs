@@ -157,6 +157,7 @@ impl Merged {
             total.is_dropped |= part.is_dropped;
             total.is_mapped |= part.is_mapped;
             total.hides_use |= part.hides_use;
+            total.is_hugetlb |= part.is_hugetlb;
             if is_first {
                 (total.most_held, total.is_random) = (part.most_held, part.is_random);
             } else if !activity.referenced.is_empty() {

@@ -14,7 +14,11 @@ pub(super) fn sum(mut parts: Vec<(Epoch, Detail)>) -> Option<(Epoch, Detail)> {
         if is_busy(&more) {
             (detail.footprint, detail.reuse) = (Vec::new(), None);
         }
+        let before = [detail.lookups, its.lookups].map(|l| l.unwrap_or_default().returned_before);
         add_lookups(&mut detail.lookups, its.lookups);
+        if let Some(lookups) = &mut detail.lookups {
+            lookups.returned_before = before[0].saturating_add(before[1]);
+        }
         detail.charge = (detail.charge.zip(its.charge)).map(|(a, b)| add_charges(a, &b));
         detail.objects.extend(its.objects);
         add_epoch(&mut epoch, more);
@@ -97,4 +101,5 @@ fn add_usage(total: &mut Usage, more: &Usage) {
     add_known(&mut total.other_kernel, more.other_kernel);
     add_known(&mut total.unsorted_kernel, more.unsorted_kernel);
     add_known(&mut total.swap, more.swap);
+    add_known(&mut total.hugetlb, more.hugetlb);
 }

@@ -84,14 +84,17 @@ pub struct Usage {
     pub sockets: Option<u64>,
     /// Slab that the kernel calls reclaimable: inodes and dentries, though on tmpfs they are not.
     pub reclaimable_slab: Option<u64>,
-    /// The rest of the kernel's memory: other slab, pipe buffers and per-processor data. Before
-    /// Linux 5.11 it has the page tables too.
+    /// The rest of the kernel's memory: other slab, pipe buffers and per-processor data. It has
+    /// the page tables too, where those are unknown.
     pub other_kernel: Option<u64>,
     /// Anonymous and shared memory that is in swap. It is no part of the total.
     pub swap: Option<u64>,
-    /// The kernel's memory where it tells no kinds, as in a version 1 cgroup. It counts as pinned,
-    /// though its inodes and dentries may not be.
+    /// The kernel's memory where it tells no kinds, as in a version 1 cgroup without eBPF. It
+    /// counts as pinned, though its inodes and dentries may not be.
     pub unsorted_kernel: Option<u64>,
+    /// hugetlb pages, where the kernel charges them: under the mount option
+    /// `memory_hugetlb_accounting`. Elsewhere no memory limit counts them, and they are in no kind.
+    pub hugetlb: Option<u64>,
 }
 
 impl Usage {
@@ -108,7 +111,12 @@ impl Usage {
 
     /// The known part of what cannot be reclaimed without swap.
     pub fn pinned(&self) -> u64 {
-        sum([self.anon, self.shmem, Some(self.pinned_kernel())])
+        sum([
+            self.anon,
+            self.shmem,
+            self.hugetlb,
+            Some(self.pinned_kernel()),
+        ])
     }
 
     /// The known part of all that is in memory.
@@ -139,7 +147,8 @@ pub struct Charge {
     /// `fullest.pinned()` came and went between two looks, and is of unknown kind.
     ///
     /// With [`ChargeScope::Processes`] it is `None`, and `fullest` is a bound for each kind by
-    /// itself: its `anon` counts a page that processes share after fork once for each.
+    /// itself, to which `unseen_copies` adds. In traces of the first two releases, its `anon`
+    /// counts a page that processes share after fork once for each.
     pub pinned_peak: Option<u64>,
     /// Whether the kernel reported every peak between looks. Before Linux 6.12 it reports only
     /// those that are the highest of the cgroup's life.
@@ -223,6 +232,8 @@ pub struct ObjectDetail {
     /// that its pages are evicted however hot they are: one with `MADV_RANDOM` or
     /// `MADV_SEQUENTIAL`, or of a file with `POSIX_FADV_NOREUSE`.
     pub hides_use: bool,
+    /// Whether its pages are hugetlb pages. See [`Usage::hugetlb`].
+    pub is_hugetlb: bool,
 }
 
 /// The distinct pages that were used through mappings, from the epoch's start until some time.
@@ -266,4 +277,7 @@ pub struct Lookups {
     pub returned: u64,
     /// All such returns, of any name.
     pub returns: u64,
+    /// The sum of `returned` over the recording's earlier epochs, for a reader that lacks some of
+    /// them. Zero in traces of the first two releases.
+    pub returned_before: u64,
 }

@@ -35,6 +35,7 @@ pub fn put(out: &mut Message, detail: &Detail, budget: &mut Budget) -> Decoded<(
             out.number(5, object.is_mapped);
             out.number(6, object.is_random);
             out.number(7, object.hides_use);
+            out.number(8, object.is_hugetlb);
         });
         previous = object.object.0;
     }
@@ -52,6 +53,7 @@ pub fn put(out: &mut Message, detail: &Detail, budget: &mut Budget) -> Decoded<(
             out.number(1, lookups.new);
             out.number(2, lookups.returned);
             out.number(3, lookups.returns);
+            out.number(4, lookups.returned_before);
         });
     }
     if let Some(exit) = detail.exit {
@@ -102,7 +104,7 @@ pub fn get(mut input: &[u8], budget: &mut Budget) -> Decoded<Detail> {
 }
 
 /// The sizes of a [`Usage`], in the order of their tags from 1.
-fn sizes_of_usage(usage: &mut Usage) -> [&mut Option<u64>; 10] {
+fn sizes_of_usage(usage: &mut Usage) -> [&mut Option<u64>; 11] {
     [
         &mut usage.anon,
         &mut usage.shmem,
@@ -114,6 +116,7 @@ fn sizes_of_usage(usage: &mut Usage) -> [&mut Option<u64>; 10] {
         &mut usage.other_kernel,
         &mut usage.swap,
         &mut usage.unsorted_kernel,
+        &mut usage.hugetlb,
     ]
 }
 
@@ -178,7 +181,7 @@ fn put_usage(out: &mut Message, mut usage: Usage) {
 fn get_usage(mut input: &[u8]) -> Decoded<Usage> {
     let mut usage = Usage::default();
     while let Some(field) = take_field(&mut input)? {
-        if let (tag @ 1..=10, Number(n)) = field {
+        if let (tag @ 1..=11, Number(n)) = field {
             *sizes_of_usage(&mut usage)[tag as usize - 1] = Some(n.saturating_mul(KIB));
         }
     }
@@ -199,6 +202,7 @@ fn get_object(mut input: &[u8], previous: u64) -> Decoded<ObjectDetail> {
             (5, Number(n)) => object.is_mapped = n != 0,
             (6, Number(n)) => object.is_random = n != 0,
             (7, Number(n)) => object.hides_use = n != 0,
+            (8, Number(n)) => object.is_hugetlb = n != 0,
             _ => {}
         }
     }
@@ -212,6 +216,7 @@ fn get_lookups(mut input: &[u8]) -> Decoded<Lookups> {
             (1, Number(n)) => lookups.new = n,
             (2, Number(n)) => lookups.returned = n,
             (3, Number(n)) => lookups.returns = n,
+            (4, Number(n)) => lookups.returned_before = n,
             _ => {}
         }
     }

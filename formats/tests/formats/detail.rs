@@ -59,7 +59,9 @@ fn endings() -> Vec<Option<Detail>> {
         let (mut charge, mut object) = (Charge::default(), ObjectDetail::default());
         (charge.limit, charge.is_limit_inherited) = (Some(64 * KIB), true);
         (charge.read_bytes, object.hides_use) = (Some(12 * KIB), true);
+        (charge.end.hugetlb, object.is_hugetlb) = (Some(2048 * KIB), true);
         let mut detail = Detail::default();
+        detail.lookups.get_or_insert_default().returned_before = 80;
         (detail.charge, detail.objects, detail.exit) = (Some(charge), vec![object], Some(exit));
         Some(detail)
     };

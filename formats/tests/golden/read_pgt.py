@@ -16,7 +16,8 @@ TRACKING = ["unknown", "exact", "ever-dirty"]
 COUNTERS = ["minor_faults", "major_faults", "refaults", "pressure_ns"]
 COUNTERS += ["resident_pages", "kernel_bytes"]
 USAGE = ["anon", "shmem", "file", "page_tables", "kernel_stacks", "sockets"]
-USAGE += ["reclaimable_slab", "other_kernel", "swap", "unsorted_kernel"]
+USAGE += ["reclaimable_slab", "other_kernel", "swap", "unsorted_kernel", "hugetlb"]
+LOOKUPS = ["new", "returned", "returns", "returned_before"]
 WORKLOAD_KINDS = ["cgroup", "unit", "container", "pod"]
 CHARGE_SIZES = {5: "pinned_peak", 6: "peak", 7: "dirty", 8: "earlier_peak"}
 CHARGE_SIZES |= {9: "earlier_pinned_peak", 10: "limit", 14: "unseen_copies", 16: "read_bytes"}
@@ -240,6 +241,7 @@ def object_detail(number: int, m: Message) -> Json:
         "is_mapped": m.flag(5),
         "is_random": m.flag(6),
         "hides_use": m.flag(7),
+        "is_hugetlb": m.flag(8),
     }
 
 
@@ -274,7 +276,7 @@ def detail(m: Message, identities: dict[int, Message]) -> Json:
         for distance, count, gap in rows(m.blob(22))
     ]
     names = Message(m.blob(23))
-    lookups = {"new": names.number(1), "returned": names.number(2), "returns": names.number(3)}
+    lookups = {name: names.number(tag) for tag, name in enumerate(LOOKUPS, 1)}
     return {
         "charge": charge(Message(m.blob(19))) if 19 in m.blobs else None,
         "objects": [object_detail(*entry) for entry in m.with_ids(20)],

@@ -3,6 +3,7 @@
 use super::{names_in, scratch, worker};
 use crate::support::*;
 use nix::sys::signal::Signal;
+use pagetrail_formats::Exit;
 use std::io::Write;
 use std::process::Stdio;
 
@@ -20,6 +21,7 @@ pub fn cases() -> Vec<Case> {
             "lifecycle::a_commands_daemon_is_followed_to_its_end",
             daemon,
         ),
+        Case::alone("lifecycle::the_last_epoch_tells_how_it_ended", endings),
         Case::alone("lifecycle::user_runs_the_command", user),
         Case::alone("lifecycle::signals_finish_the_trace", signals),
         Case::alone("lifecycle::sigterm_reaches_the_command", forwarding),
@@ -62,6 +64,27 @@ fn command(_: &mut Lab) -> Outcome {
             .iter()
             .all(|epoch| epoch.quality.tracer_cpu_ns > Some(0))
     );
+    Ok(())
+}
+
+fn endings(_: &mut Lab) -> Outcome {
+    for (script, is_cut_short, exit) in [
+        ("exit 0", false, Exit::Status(0)),
+        ("exit 137", false, Exit::Status(137)),
+        ("kill -9 $$", false, Exit::Signal(9)),
+        ("exec sleep 600", true, Exit::Stopped),
+    ] {
+        let mut recorder = Recorder::start_with("--epoch 1h -- sh -c", |command| {
+            command
+                .arg(format!("read line; {script}"))
+                .stdin(Stdio::piped());
+        });
+        assert_eq!(recorder.epoch().detail.exit, None);
+        drop(recorder.process.stdin.take());
+        is_cut_short.then(|| recorder.signal(Signal::SIGTERM));
+        assert_eq!(recorder.next_epoch().detail.exit, Some(exit), "{script}");
+        recorder.wait();
+    }
     Ok(())
 }
 
@@ -182,11 +205,7 @@ fn late(_: &mut Lab) -> Outcome {
     let (child, _memory) = worker(16);
     let mut recorder = Recorder::start(&format!("--epoch 100ms --pid {}", child.pid()));
     recorder.next_epoch();
-    recorder.signal(Signal::SIGSTOP);
-    let process = procfs::process::Process::new(recorder.process.id() as i32).unwrap();
-    wait_for("the recorder to stop", || {
-        (process.stat().unwrap().state == 'T').then_some(())
-    });
+    recorder.stop();
     std::thread::sleep(std::time::Duration::from_millis(600));
     recorder.signal(Signal::SIGCONT);
     while recorder.next_epoch().epoch.quality.late_ns < Some(400_000_000) {}

@@ -9,6 +9,7 @@ mod group;
 mod memory;
 mod recorder;
 mod seen;
+mod setting;
 
 pub use case::{Case, Lab, Outcome, Skip, Verdict, guest_only, in_guest, skip_unless};
 pub use child::Child;
@@ -17,3 +18,4 @@ pub use group::{Group, has_version_1};
 pub use memory::{Mapping, huge, page_size, random_pages};
 pub use recorder::{Recorder, program, read_trace, record, run, tool, wait_for};
 pub use seen::{History, LOST_EVENTS, Place, Seen};
+pub use setting::Setting;

@@ -150,6 +150,15 @@ impl Recorder {
         kill(Pid::from_raw(self.process.id() as i32), signal).unwrap();
     }
 
+    /// Returns once SIGSTOP has taken effect.
+    pub fn stop(&self) {
+        self.signal(Signal::SIGSTOP);
+        let process = procfs::process::Process::new(self.process.id() as i32).unwrap();
+        wait_for("the recorder to stop", || {
+            (process.stat().unwrap().state == 'T').then_some(())
+        });
+    }
+
     pub fn is_running(&self) -> bool {
         !has_exited(self.process.id())
     }

@@ -4,25 +4,30 @@ use crate::support::*;
 use nix::fcntl::{FallocateFlags, fallocate};
 use nix::sys::signal::Signal;
 use nix::sys::wait::WaitStatus;
-use pagetrail_formats::{Charge, ChargeScope, Usage};
+use pagetrail_formats::{Charge, ChargeScope};
 use std::fs;
 use std::io::Write;
 use std::ops::Range;
+use std::process::Command;
 
 pub const MIB: u64 = 1 << 20;
 
 pub fn cases() -> Vec<Case> {
     vec![
         Case::alone("charge::by_kind", by_kind),
+        Case::alone("charge::the_kernels_own_by_kind", kernel_by_kind).needs_ebpf(),
+        Case::alone("charge::hugetlb_only_where_limits_count_it", hugetlb),
+        Case::alone("charge::whose_limit", whose_limit),
         Case::alone("charge::start_up_and_brief_peaks", peaks),
         Case::alone("charge::across_restarts", restarts).needs_ebpf(),
         Case::alone("charge::not_a_shared_cgroups", shared_cgroup),
         Case::alone("charge::from_processes_and_inodes", without_cgroup).needs_ebpf(),
         Case::alone("charge::copies_that_brief_children_kept", snapshots).needs_ebpf(),
+        Case::alone("charge::a_child_adds_only_its_copies", one_snapshot).needs_ebpf(),
     ]
 }
 
-fn charge(lab: &mut Lab) -> Charge {
+pub fn charge(lab: &mut Lab) -> Charge {
     lab.epoch().detail.charge.expect("every epoch has a charge")
 }
 
@@ -61,20 +66,111 @@ fn by_kind(lab: &mut Lab) -> Outcome {
     assert_eq!(charge.scope, ChargeScope::Cgroup);
     expect(lab, "anon", charge.end.anon, 15..18);
     expect(lab, "shmem", charge.end.shmem, 23..25);
-    let Usage {
-        other_kernel: other,
-        unsorted_kernel: unsorted,
-        ..
-    } = charge.end;
-    if has_version_1() {
-        expect(lab, "the pipes", unsorted, 7..10);
-        let untold = [other, charge.end.reclaimable_slab, charge.end.sockets];
-        assert_eq!(untold, [None; 3]);
-    } else {
-        expect(lab, "the pipes", other, 7..10);
-        assert_eq!(unsorted, None);
-    }
+    let pipes = charge.end.other_kernel.or(charge.end.unsorted_kernel);
+    expect(lab, "the pipes", pipes, 7..10);
+    assert_eq!(charge.end.sockets.is_none(), has_version_1());
     expect(lab, "the pinned peak", charge.pinned_peak, 47..60);
+    Ok(())
+}
+
+fn kernel_by_kind(lab: &mut Lab) -> Outcome {
+    let group = Group::make("/charged")?;
+    let folder = tempfile::tempdir_in(Fs::Disk.folder()?).unwrap();
+    let child = Child::start(|pause| {
+        group.join();
+        pause();
+        (0..4096).for_each(|n| drop(fs::File::create(folder.path().join(n.to_string())).unwrap()));
+        // Reading maps the zero page, so each takes a table and nothing else.
+        let tables = 6 * MIB / page_size();
+        let sparse = Mapping::anon(tables * huge());
+        let _ = sparse.advise(0..sparse.pages, libc::MADV_NOHUGEPAGE);
+        sparse.read(&(0..tables).map(|table| table * huge()).collect());
+        let gate = std::sync::Barrier::new(161);
+        std::thread::scope(|scope| {
+            (0..160).for_each(|_| drop(scope.spawn(|| gate.wait())));
+            pause();
+            gate.wait();
+        });
+    });
+    lab.attach(&format!("--cgroup {}", group.path));
+    child.step();
+    let usage = charge(lab).end;
+    expect(lab, "the inodes", usage.reclaimable_slab, 4..8);
+    expect(lab, "the stacks", usage.kernel_stacks, 2..4);
+    expect(lab, "the page tables", usage.page_tables, 6..10);
+    expect(lab, "the rest", usage.other_kernel, 0..4);
+    lab.check(usage.unsorted_kernel.is_none(), format!("{usage:?}"));
+    Ok(())
+}
+
+fn hugetlb(lab: &mut Lab) -> Outcome {
+    let group = Group::make("/charged")?;
+    let _pool = Setting::change("/proc/sys/vm/nr_hugepages", "8", "0")?;
+    let remount = |option: &str| {
+        let (options, mut mount) = (format!("remount{option}"), Command::new("mount"));
+        mount.args(["-t", "cgroup2", "-o", &options, "cgroup2", "/sys/fs/cgroup"]);
+        !has_version_1() && run(&mut mount).0 == 0
+    };
+    let mib = 4 * huge() * page_size() / MIB;
+    for is_charged in [false, true] {
+        // From Linux 6.7.
+        if is_charged && !remount(",memory_hugetlb_accounting") {
+            return Ok(());
+        }
+        for has_cgroup in [true, false] {
+            let memory = [(); 2].map(|()| Mapping::plan(2 * huge()));
+            let child = Child::start(|pause| {
+                has_cgroup.then(|| group.join());
+                pause();
+                for (memory, kind) in memory.iter().zip([libc::MAP_PRIVATE, libc::MAP_SHARED]) {
+                    memory.map(kind | libc::MAP_HUGETLB, None).unwrap();
+                    memory.write(&memory.all());
+                }
+                pause();
+            });
+            lab.attach(&format!("--pid {}", child.pid()));
+            let before = charge(lab).end.pinned() / MIB;
+            child.step();
+            let seen = lab.epoch();
+            let flags = Vec::from_iter(seen.details_of(&memory[0]).map(|d| d.is_hugetlb));
+            assert_eq!(flags, [true]);
+            let usage = seen.detail.charge.unwrap().end;
+            assert_eq!(usage.hugetlb, is_charged.then_some(mib * MIB), "{usage:?}");
+            let least = before + u64::from(is_charged) * mib;
+            expect(
+                lab,
+                "all that is pinned",
+                Some(usage.pinned()),
+                least..least + 3,
+            );
+            lab.recorder().signal(Signal::SIGKILL);
+            lab.recorder().wait();
+        }
+    }
+    assert!(remount(""));
+    Ok(())
+}
+
+fn whose_limit(lab: &mut Lab) -> Outcome {
+    let (pod, own) = (Group::make("/limited")?, Group::make("/limited/own")?);
+    let _child = Child::start(|pause| {
+        own.join();
+        pause();
+    });
+    lab.attach(&format!("--cgroup {}", own.path));
+    let mut limit = || {
+        // A limit is read as an epoch begins.
+        let charge = [(); 2].map(|()| charge(lab))[1].clone();
+        (
+            charge.limit.map(|bytes| bytes / MIB),
+            charge.is_limit_inherited,
+        )
+    };
+    assert_eq!(limit(), (None, false));
+    pod.limit(64 * MIB);
+    assert_eq!(limit(), (Some(64), true));
+    own.limit(96 * MIB);
+    assert_eq!(limit(), (Some(64), false));
     Ok(())
 }
 
@@ -234,5 +330,25 @@ fn snapshots(lab: &mut Lab) -> Outcome {
     parent.step();
     let copies = charge(lab).unseen_copies;
     expect(lab, "the copies", copies, 15..18);
+    Ok(())
+}
+
+/// As a database saves: its child has the originals of the quarter that it changes meanwhile.
+fn one_snapshot(lab: &mut Lab) -> Outcome {
+    let parent = Child::start(|pause| {
+        let memory = filled(64);
+        pause();
+        let child = Child::start(|pause| pause());
+        memory.write(&(0..memory.pages / 4).into());
+        child.finish();
+        memory.write(&memory.all());
+        pause();
+    });
+    lab.attach(&format!("--pid {}", parent.pid()));
+    parent.step();
+    let charge = charge(lab);
+    let base = charge.end.anon.unwrap() / MIB;
+    let most = (charge.fullest.anon.zip(charge.unseen_copies)).map(|(seen, more)| seen + more);
+    expect(lab, "anon at most", most, base + 15..base + 20);
     Ok(())
 }

@@ -10,11 +10,13 @@ mod layouts;
 mod mapped;
 mod odd_io;
 mod page_sizes;
+mod pinned;
 mod processes;
 mod repeats;
 mod runtimes;
 mod sharing;
 mod states;
+mod storage;
 mod strain;
 mod targets;
 mod within;
@@ -41,6 +43,8 @@ pub fn cases() -> Vec<Case> {
         targets::cases,
         harm::cases,
         charge::cases,
+        pinned::cases,
+        storage::cases,
         workloads::cases,
         within::cases,
     ];

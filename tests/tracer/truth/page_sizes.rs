@@ -89,23 +89,6 @@ fn tmpfs(lab: &mut Lab) -> Outcome {
     Ok(())
 }
 
-/// A setting of a guest's kernel, changed until this is dropped.
-struct Setting(String, &'static str);
-
-impl Setting {
-    fn change(path: &str, value: &str, usual: &'static str) -> Result<Self, Skip> {
-        guest_only(&format!("changing {path}"))?;
-        std::fs::write(path, value).map_err(|_| Skip(format!("the kernel has no {path}")))?;
-        Ok(Self(path.into(), usual))
-    }
-}
-
-impl Drop for Setting {
-    fn drop(&mut self) {
-        let _ = std::fs::write(&self.0, self.1);
-    }
-}
-
 /// Memory in folios of that many pages, too short for a huge page.
 fn in_folios(pages: u64) -> Result<(Mapping, Setting), Skip> {
     let kib = pages * page_size() / 1024;

@@ -112,13 +112,14 @@ fn lookups(lab: &mut Lab) -> Outcome {
             new,
             returned,
             returns,
+            returned_before,
             ..
         } = lab.epoch().detail.lookups.unwrap_or_default();
-        [new, returned, returns]
+        [new, returned, returns, returned_before]
     });
     // One name in 16 is sampled, so this is over five standard deviations each way.
     let names = counts[0][0];
-    let is_right = counts == [[names, 0, 0], [0, names, names], [0, 0, names]];
+    let is_right = counts == [[names, 0, 0, 0], [0, names, names, 0], [0, 0, names, names]];
     lab.check(
         is_right && names.abs_diff(NAMES) < NAMES / 2,
         format!("{counts:?}"),

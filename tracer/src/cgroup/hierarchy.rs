@@ -46,6 +46,10 @@ impl Hierarchy {
         (!mounts.is_empty()).then_some(Self { number, mounts })
     }
 
+    pub fn has_option(&self, name: &str) -> bool {
+        self.mounts[0].super_options.contains_key(name)
+    }
+
     /// The highest folder that is mounted here.
     pub fn top(&self) -> &Path {
         &self.mounts[0].mount_point

@@ -13,7 +13,7 @@ use crate::sampler::Sampler;
 use anyhow::Result;
 use nix::sys::signal::Signal;
 use nix::time::ClockId;
-use pagetrail_formats::{Caveat, Detail, Epoch};
+use pagetrail_formats::{Caveat, Detail, Epoch, Exit};
 use std::time::{Duration, Instant};
 
 /// How often to look for a target that has ended or a write that has failed.
@@ -72,7 +72,7 @@ impl Recording<'_> {
                 return Ok(End::WriteFailed);
             }
             let now = self.started.elapsed();
-            let (mut epoch, detail) = self.sample(&mut mark, now)?;
+            let (mut epoch, mut detail) = self.sample(&mut mark, now)?;
             epoch.quality.late_ns = schedule.lateness(now).map(nanos);
             let follows_gap = std::mem::take(&mut dropped);
             epoch.caveats.extend(follows_gap.then(slow_disk));
@@ -80,6 +80,7 @@ impl Recording<'_> {
                 Wake::End(end) => Some(end),
                 _ => self.is_target_gone().then_some(End::TargetGone),
             };
+            detail.exit = end.and_then(|end| self.exit(end));
             let named = self.named.as_mut();
             let is_waiting = named.is_some_and(|named| named.end_epoch(&mut epoch, &mut live));
             if is_waiting && !opens_segment && !follows_gap && !matches!(wake, Wake::Asked) {
@@ -170,6 +171,17 @@ impl Recording<'_> {
                 () => continue,
             });
         }
+    }
+
+    /// A command that has exited while what it started runs on did not finish its work. Nor did one
+    /// that ended by the same key press as the recording.
+    fn exit(&self, end: End) -> Option<Exit> {
+        let child = self.child.as_ref()?;
+        Some(match (end, child.exit()) {
+            (End::TargetGone, exit) => exit,
+            (End::TimeUp, exit @ (Exit::Signal(_) | Exit::Status(1..))) => exit,
+            _ => Exit::Stopped,
+        })
     }
 
     fn is_shutting_down(&self, stop: Stop) -> bool {

@@ -5,7 +5,7 @@ use crate::account::Account;
 use anyhow::{Context, Result};
 use nix::sys::signal::{SigHandler, Signal, kill, signal};
 use nix::unistd::{self, ForkResult, Pid};
-use pagetrail_formats::Name;
+use pagetrail_formats::{Exit, Name};
 use std::ffi::OsString;
 use std::io::{self, Read, Write};
 use std::os::unix::{net::UnixStream, process::CommandExt, process::ExitStatusExt};
@@ -34,7 +34,7 @@ pub struct Child {
     /// with an exit status and a message, unless a successful exec closes its end.
     gate: UnixStream,
     released: bool,
-    status: Option<u8>,
+    status: Option<ExitStatus>,
     has_descendants: bool,
 }
 
@@ -104,9 +104,7 @@ impl Child {
                 0 => return,
                 -1 => return self.has_descendants = false,
                 pid if pid == self.pid.as_raw() => {
-                    let status = ExitStatus::from_raw(raw);
-                    let code = status.code().or(status.signal().map(|signal| 128 + signal));
-                    self.status = self.status.or(code.map(|code| code as u8));
+                    self.status.get_or_insert(ExitStatus::from_raw(raw));
                 }
                 _ => {}
             }
@@ -115,7 +113,18 @@ impl Child {
 
     /// The command's exit status as a shell gives it, once it has been reaped.
     pub fn status(&self) -> Option<u8> {
-        self.status
+        let status = self.status?;
+        let code = status.code().or(status.signal().map(|signal| 128 + signal));
+        code.map(|code| code as u8)
+    }
+
+    /// How it has ended so far.
+    pub fn exit(&self) -> Exit {
+        match self.status.map(|status| (status.code(), status.signal())) {
+            Some((Some(code), _)) => Exit::Status(code as u8),
+            Some((_, Some(signal))) => Exit::Signal(signal as u8),
+            _ => Exit::Stopped,
+        }
     }
 
     /// Whether the command and everything that it started have been reaped.
@@ -135,7 +144,7 @@ impl Child {
         let mut tell_at = (!quiet).then(|| Instant::now() + PATIENCE);
         loop {
             self.reap();
-            if let Some(status) = self.status {
+            if let Some(status) = self.status() {
                 return Ok(status);
             }
             if tell_at.take_if(|time| *time <= Instant::now()).is_some() {

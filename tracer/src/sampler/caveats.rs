@@ -98,8 +98,8 @@ pub const FILES_FORGOTTEN: Text = remark(
 
 const UNSORTED_KERNEL: Text = remark(
     "cgroup-v1",
-    "A version 1 cgroup does not tell which of the kernel's memory can be reclaimed, so all of it \
-     counts as needed, cached inodes and dentries included.",
+    "Without eBPF, a version 1 cgroup does not tell which of the kernel's memory can be reclaimed, \
+     so all of it counts as needed, cached inodes and dentries included.",
 );
 
 pub const IO_URING: Text = gap(

@@ -37,6 +37,10 @@ pub type Sink<'a> = dyn FnMut(Event<'_>) -> anyhow::Result<()> + 'a;
 
 pub enum Fact<'a> {
     Process(Step, ProcessState<'a>),
+    /// With all that it read from storage in its life.
+    ThreadEnded {
+        read_bytes: u64,
+    },
     Memory(Change<'a>),
     /// Pages of a mapping.
     Table(&'a Table<'a>),
@@ -120,6 +124,10 @@ pub struct Usage {
     pub cpu_ns: u64,
     pub minor_faults: u64,
     pub major_faults: u64,
+    /// From storage, by the threads that have not ended. Only with eBPF.
+    pub read_bytes: Option<u64>,
+    /// The largest resident size of its earlier programs and of its dead children.
+    pub forerunner_pages: u64,
 }
 
 /// What a process takes in memory.
@@ -140,6 +148,23 @@ impl Extent {
             threads: self.threads.max(other.threads),
         }
     }
+}
+
+/// By how many pages a process was larger at its largest in an epoch than at the epoch's start,
+/// and than at its end.
+#[derive(Clone, Copy)]
+pub struct Rise {
+    pub over_start: u64,
+    pub over_end: u64,
+    /// Whether it lived at neither.
+    pub is_brief: bool,
+}
+
+/// A process that was there before the recording.
+#[derive(Clone, Copy)]
+pub struct Veteran {
+    pub live_thread: u32,
+    pub forerunner_pages: u64,
 }
 
 /// A change to an address space, in virtual page numbers.
@@ -224,6 +249,8 @@ pub struct Mapping {
     pub has_file: bool,
     /// Whether the program has turned read-ahead off.
     pub is_random: bool,
+    /// Whether reclaim ignores its accessed bits.
+    pub hides_use: bool,
 }
 
 /// The state of 64 neighbouring pages. One that is both present and swapped is being migrated.
@@ -258,4 +285,5 @@ pub struct Table<'a> {
     pub folio_pages: u32,
     /// How many pages of the whole file are in memory.
     pub cached_pages: Option<u64>,
+    pub file_bytes: Option<u64>,
 }

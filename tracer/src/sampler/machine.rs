@@ -11,6 +11,7 @@ use pagetrail_formats::{Name, setting};
 use procfs::{Current, Meminfo};
 use std::collections::BTreeMap;
 use std::os::unix::fs::MetadataExt;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 /// The inode number that the kernel fixes for its first pid namespace.
@@ -104,10 +105,26 @@ pub fn is_damon_running() -> bool {
     })
 }
 
+/// Whether memory limits count hugetlb pages. From Linux 6.7 they may.
+pub fn charges_hugetlb() -> bool {
+    static ANSWER: LazyLock<bool> = LazyLock::new(|| {
+        Hierarchy::of_memory().is_some_and(|found| found.has_option("memory_hugetlb_accounting"))
+    });
+    *ANSWER
+}
+
+/// The mode of transparent huge pages.
+fn huge_pages() -> String {
+    let modes = std::fs::read_to_string("/sys/kernel/mm/transparent_hugepage/enabled");
+    let modes = modes.unwrap_or_default();
+    modes.split(['[', ']']).nth(1).unwrap_or("never").into()
+}
+
 pub fn settings() -> BTreeMap<Name, Name> {
     let uname = nix::sys::utsname::uname().ok();
     let swappiness = std::fs::read_to_string("/proc/sys/vm/swappiness").ok();
-    let found: [(&str, Option<Name>); 6] = [
+    let found: [(&str, Option<Name>); 7] = [
+        (setting::HUGE_PAGES, Some(huge_pages().into())),
         (
             setting::KERNEL,
             uname.map(|u| u.release().as_encoded_bytes().into()),

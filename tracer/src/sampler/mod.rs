@@ -25,6 +25,7 @@ mod pass;
 mod polling;
 mod reset;
 mod roster;
+mod storage;
 mod tlb;
 
 pub use charge::{PressureGauge, Stat, leaves_out_children};
@@ -41,7 +42,7 @@ use idle::IdleFlags;
 use intake::Intake;
 use looks::Looks;
 use own_page::OwnPage;
-use pagetrail_formats::{Caveat, Detail, Epoch, Header, WriteTracking};
+use pagetrail_formats::{Caveat, Detail, Epoch, Header, WriteTracking, setting};
 use pass::{Pass, read_and_reset};
 use polling::PollingFeed;
 use reset::SoftDirty;
@@ -213,6 +214,10 @@ impl Sampler {
             SoftDirty::Absent | SoftDirty::Workloads => WriteTracking::EverDirty,
         };
         header.settings.extend(machine::settings());
+        let read_ahead = storage::largest_read_ahead(self.intake.assembler.live_threads());
+        let read_ahead =
+            read_ahead.map(|bytes| (setting::READ_AHEAD.into(), bytes.to_string().into()));
+        header.settings.extend(read_ahead);
         header
             .caveats
             .extend(self.caveats.iter().copied().map(Caveat::from));
@@ -302,9 +307,10 @@ impl Sampler {
         forgotten.into_iter().for_each(|id| self.feed.forget(id));
 
         let since_reset = self.looks.since_reset(pass.read_at);
-        let (mut epoch, mut detail, parts) = assembler.end_epoch(now, since_reset);
+        let (mut epoch, mut detail, rises, parts) = assembler.end_epoch(now, since_reset);
         let thread = assembler.live_threads().next();
-        let pressure = (self.accountant).end_epoch(&mut epoch.counters, &mut detail, thread, now);
+        let pressure =
+            (self.accountant).end_epoch(&mut epoch.counters, &mut detail, &rises, thread, now);
         let pressure = pressure.or(self.machine_pressure.read());
         pressure.note_in(&mut epoch.counters);
         (gaps.caveats).extend(detail.charge.as_ref().and_then(caveats::of_charge));
@@ -376,6 +382,9 @@ impl Sampler {
             self.accountant.hear(&news, now);
             (self.intake.roster.iter_mut()).for_each(|roster| roster.hear(&news, now));
         }
+        let assembler = &self.intake.assembler;
+        self.accountant.note_loads(assembler.loaded_bytes(None));
+        (self.intake.roster.iter_mut()).for_each(|roster| roster.note_loads(assembler));
     }
 
     fn begin_epoch(&mut self, pass: &Pass, resident_pages: u64) {
@@ -433,7 +442,7 @@ fn start_accountant(target: &Target, assembler: &Assembler) -> (Accountant, Opti
         accountant.is_shared = !home.as_deref().is_some_and(is_alone);
     }
     if !matches!(target, Target::Command(_)) {
-        accountant.recall(assembler.live_threads(), assembler.usage());
+        accountant.recall(&assembler.veterans(), assembler.usage());
     }
     (accountant, home)
 }

@@ -3,7 +3,7 @@
 use super::extents::{Lives, stack_bytes};
 use super::files::Files;
 use super::space::Space;
-use crate::sampler::facts::Extent;
+use crate::sampler::facts::{Extent, Rise};
 use pagetrail_formats::{Charge, Counters, Usage};
 
 /// What some processes have, as of the last sample.
@@ -11,6 +11,7 @@ use pagetrail_formats::{Charge, Counters, Usage};
 pub struct Holding {
     resident_pages: u64,
     swapped_pages: u64,
+    hugetlb_pages: u64,
     extent: Extent,
     /// Whether the extent of any is unknown.
     is_incomplete: bool,
@@ -23,12 +24,15 @@ pub struct Sums {
     pub unseen_copies: u64,
     pub minor_faults: u64,
     pub major_faults: u64,
+    pub read_bytes: Option<u64>,
+    pub rises: Vec<Rise>,
 }
 
 impl Holding {
     pub fn add_space(&mut self, space: &Space) {
         self.resident_pages += space.resident_pages();
         self.swapped_pages += space.swapped_pages();
+        self.hugetlb_pages += space.hugetlb_pages();
     }
 
     /// Takes what a process has now, and the most in this epoch.
@@ -46,7 +50,9 @@ impl Holding {
 
     pub fn usage(&self, files: &Files) -> Usage {
         let (mut usage, page_size) = (Usage::default(), files.page_size);
-        usage.anon = Some(self.resident_pages * page_size);
+        usage.anon = Some((self.resident_pages - self.hugetlb_pages) * page_size);
+        let hugetlb_pages = self.hugetlb_pages + files.mapped_hugetlb_pages();
+        usage.hugetlb = (hugetlb_pages > 0).then_some(hugetlb_pages * page_size);
         usage.swap = Some(self.swapped_pages * page_size);
         if !self.is_incomplete {
             usage.shmem = Some(files.allocated.now * page_size);
@@ -62,6 +68,8 @@ impl Holding {
         charge.end = self.usage(files);
         charge.fullest = sums.lives.fullest(page_size);
         charge.fullest.shmem = (charge.end.shmem).map(|_| files.allocated.most * page_size);
+        charge.fullest.hugetlb = charge.end.hugetlb;
+        charge.read_bytes = sums.read_bytes;
         charge.unseen_copies = Some(sums.unseen_copies * page_size);
         let counters = Counters {
             minor_faults: Some(sums.minor_faults),

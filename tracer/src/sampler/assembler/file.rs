@@ -22,6 +22,7 @@ struct Cached {
 pub struct File {
     pub object: ObjectId,
     pub in_memory: bool,
+    pub is_hugetlb: bool,
     /// The page at which the last read or write ended.
     pub cursor: u64,
     pub last_epoch: u64,
@@ -43,6 +44,7 @@ impl File {
         Self {
             object,
             in_memory: false,
+            is_hugetlb: false,
             cursor: 0,
             last_epoch: 0,
             allocated: 0,

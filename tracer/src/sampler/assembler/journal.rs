@@ -42,6 +42,8 @@ pub struct Entry {
     most_held: Option<u64>,
     pub is_dropped: bool,
     pub repeats: u64,
+    pub hides_use: bool,
+    pub is_hugetlb: bool,
 }
 
 impl Entry {
@@ -104,9 +106,11 @@ impl Entry {
         });
         detail.is_dropped = self.is_dropped;
         detail.repeats = self.repeats;
+        detail.is_hugetlb = self.is_hugetlb;
         if object.kind == ObjectKind::File {
             detail.is_mapped = self.is_used_through_mapping;
             detail.is_random = self.is_random == Some(true);
+            detail.hides_use = self.hides_use;
         }
         (detail != ObjectDetail::default()).then(|| {
             detail.object = object.id;

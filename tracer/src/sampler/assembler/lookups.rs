@@ -48,6 +48,8 @@ impl Names {
     }
 
     pub fn end_epoch(&mut self) -> Lookups {
-        std::mem::take(&mut self.epoch)
+        let ended = std::mem::take(&mut self.epoch);
+        self.epoch.returned_before = ended.returned_before + ended.returned;
+        ended
     }
 }

@@ -22,7 +22,7 @@ mod tests;
 pub use parts::{Part, refer_to_whole};
 
 use super::caveats;
-use super::facts::{Event, Fact, Fault, FileId, ProcessState, Table, Tgid};
+use super::facts::{Event, Fact, Fault, FileId, ProcessState, Rise, Table, Tgid, Veteran};
 use files::Files;
 use footprint::{Owner, Tally};
 use journal::Journal;
@@ -112,6 +112,11 @@ impl Assembler {
                 }
                 self.processes
                     .enter(tgid, step, &state, time, &mut self.journal)
+            }
+            Fact::ThreadEnded { read_bytes } => {
+                if let Some(process) = self.processes.running.get_mut(&tgid) {
+                    process.read_by_ended += read_bytes;
+                }
             }
             Fact::File(id, fact) => {
                 self.files.enter(id, &fact, user, time, &mut self.journal);
@@ -210,26 +215,37 @@ impl Assembler {
         self.processes.running.values().map(|p| p.live_thread)
     }
 
+    /// The running processes, when the recording begins.
+    pub fn veterans(&self) -> Vec<Veteran> {
+        Vec::from_iter(self.processes.running.values().map(|p| p.as_veteran()))
+    }
+
+    /// All that the whole, or one workload, has brought into the page cache.
+    pub fn loaded_bytes(&self, workload: Option<WorkloadId>) -> u64 {
+        let of_workload = |id| Some(self.shares.by_workload.get(&id)?.files.loaded_bytes);
+        workload.map_or(self.files.loaded_bytes, |id| of_workload(id).unwrap_or(0))
+    }
+
     /// What the processes and their inodes tell of the workload's memory, as of the last sample.
     pub fn usage(&self) -> Usage {
         self.processes.holding().usage(&self.files)
     }
 
-    /// Each workload that has a process, with its [`Assembler::live_threads`] and [`Assembler::usage`].
-    pub fn workloads(&self) -> impl Iterator<Item = (WorkloadId, Vec<u32>, Usage)> {
-        let mut threads: FxHashMap<_, Vec<_>> = FxHashMap::default();
+    /// Each workload that has a process, with its [`Assembler::veterans`] and [`Assembler::usage`].
+    pub fn workloads(&self) -> impl Iterator<Item = (WorkloadId, Vec<Veteran>, Usage)> {
+        let mut veterans: FxHashMap<_, Vec<_>> = FxHashMap::default();
         for process in self.processes.running.values() {
-            threads
+            veterans
                 .entry(process.workload)
                 .or_default()
-                .push(process.live_thread);
+                .push(process.as_veteran());
         }
         self.processes
             .holdings()
             .into_iter()
             .filter_map(move |(id, holding)| {
                 let usage = holding.usage(&self.shares.by_workload.get(&id)?.files);
-                Some((id, threads.remove(&Some(id))?, usage))
+                Some((id, veterans.remove(&Some(id))?, usage))
             })
     }
 
@@ -303,7 +319,11 @@ impl Assembler {
     }
 
     /// `since_reset` is the time from the last resetting of bits to this sample.
-    pub fn end_epoch(&mut self, time: u64, since_reset: u64) -> (Epoch, Detail, Vec<Part>) {
+    pub fn end_epoch(
+        &mut self,
+        time: u64,
+        since_reset: u64,
+    ) -> (Epoch, Detail, Vec<Rise>, Vec<Part>) {
         let times = self.processes.end_epoch(&mut self.journal);
         let sums = std::mem::take(&mut self.processes.sums);
         let (counters, charge) = self.processes.holding().figures(&sums, &self.files);
@@ -320,7 +340,7 @@ impl Assembler {
         detail.footprint = std::mem::take(&mut self.tally).finish(since_reset);
         detail.reuse = Some(self.files.reuse.end_epoch());
         detail.lookups = Some(self.names.end_epoch());
-        (Epoch { counters, ..epoch }, detail, parts)
+        (Epoch { counters, ..epoch }, detail, sums.rises, parts)
     }
 
     /// The pages that the last sample found mapped, each once.

@@ -69,6 +69,9 @@ impl Observation<'_> {
             self.space.words.insert(index, word.held);
             self.space.used_pages += bits::count(bits.accessed);
         }
+        if let Some((file, bytes)) = table.mapping.file.zip(table.file_bytes) {
+            self.files.resize(file, bytes, self.journal);
+        }
         if let Some((file, pages)) = table.mapping.file.zip(table.cached_pages) {
             self.files.allocate(file, pages);
             (self.share.iter_mut()).for_each(|share| share.files.allocate(file, pages));
@@ -133,6 +136,8 @@ impl Observation<'_> {
                 granularity,
                 is_locked: self.is_locked(),
                 is_random: mapping.is_random,
+                hides_use: mapping.hides_use,
+                is_hugetlb: mapping.is_hugetlb,
             };
             if pages.present != 0 {
                 self.files
@@ -226,6 +231,10 @@ impl Observation<'_> {
         self.signs.evicted_pages += bits::count(pages & bits.swapped & !word.held.swapped & !found);
 
         self.space.born_pages += bits::count(born);
+        self.space.owned_pages += bits::count(new);
+        if self.table.mapping.is_hugetlb {
+            word.held.hugetlb |= pages;
+        }
         word.held.own |= pages;
         word.held.seen |= pages;
         word.held.locked |= locked;
@@ -252,6 +261,7 @@ impl Observation<'_> {
         marks.coarse |= pages & word.coarse;
         entry.coarsen(self.table.granularity);
         entry.existed_since(since);
+        entry.is_hugetlb |= self.table.mapping.is_hugetlb;
         if found != 0 {
             entry.follow(self.space.orphaned_at);
         }

@@ -1,7 +1,7 @@
 //! Each workload's part of an epoch.
 
 use super::{Assembler, Signs};
-use crate::sampler::facts::CgroupId;
+use crate::sampler::facts::{CgroupId, Rise};
 use pagetrail_formats::{Activity, Detail, Epoch, ObjectDetail, ProcessId, Workload, WorkloadId};
 use rustc_hash::FxHashMap;
 
@@ -11,6 +11,7 @@ pub struct Part {
     pub workload: Workload,
     pub placements: Vec<(CgroupId, ProcessId)>,
     pub signs: Signs,
+    pub rises: Vec<Rise>,
     /// Any of its threads that is left.
     pub thread: Option<u32>,
 }
@@ -53,6 +54,7 @@ impl Assembler {
             parts.push(Part {
                 workload,
                 placements: own.placements,
+                rises: own.sums.rises,
                 signs: std::mem::take(&mut share.signs),
                 thread: threads.get(&id).copied(),
             });

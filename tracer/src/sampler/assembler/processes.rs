@@ -3,8 +3,8 @@
 use super::figures::{Holding, Sums};
 use super::journal::Journal;
 use super::space::{Newness, Space};
-use crate::sampler::facts::{CgroupId, Extent, ProcessState, Step, Tgid, Usage};
-use pagetrail_formats::{Name, Process, ProcessId, ProcessTime, WorkloadId};
+use crate::sampler::facts::{CgroupId, Extent, ProcessState, Rise, Step, Tgid, Usage, Veteran};
+use pagetrail_formats::{Name, Process, ProcessId, ProcessTime, WorkloadId, add_known};
 use procfs::process::PageInfo;
 use rustc_hash::FxHashMap;
 use std::io::Read;
@@ -25,9 +25,34 @@ pub struct Running {
     pub is_missing: bool,
     /// What it takes now, and the most in this epoch.
     pub extents: Option<(Extent, Extent)>,
+    /// Whether it began within the epoch, and its private pages at its start or else the epoch's.
+    began_with: (bool, u64),
+    /// What its ended threads read from storage.
+    pub read_by_ended: u64,
     pub usage: Usage,
     /// The part of `usage` that is accounted for.
     pub reported: Usage,
+}
+
+impl Running {
+    pub fn as_veteran(&self) -> Veteran {
+        Veteran {
+            live_thread: self.live_thread,
+            forerunner_pages: self.usage.forerunner_pages,
+        }
+    }
+
+    /// Call it once an epoch, before its extents start again.
+    fn take_rise(&mut self, has_ended: bool) -> Option<Rise> {
+        let (now, most) = self.extents?;
+        let (is_new, first) = std::mem::replace(&mut self.began_with, (false, now.private_pages));
+        let last = if has_ended { 0 } else { now.private_pages };
+        (most.private_pages > first.max(last)).then(|| Rise {
+            over_start: most.private_pages - first,
+            over_end: most.private_pages - last,
+            is_brief: is_new && has_ended,
+        })
+    }
 }
 
 /// One workload's processes in an epoch.
@@ -103,7 +128,13 @@ impl Processes {
             if space.has_lent {
                 self.find_heir(&space, time);
             }
-            if let Some(lender) = space.lender.and_then(|id| self.spaces.get_mut(&id)) {
+            let has_sibling = space.presumed_lent > 0
+                && self
+                    .spaces
+                    .values()
+                    .any(|other| other.lender == space.lender);
+            let lender = space.lender.filter(|_| has_sibling);
+            if let Some(lender) = lender.and_then(|id| self.spaces.get_mut(&id)) {
                 lender.presumed_borrowed = lender.presumed_borrowed.max(space.presumed_lent);
             }
             space.end(time, journal);
@@ -161,9 +192,11 @@ impl Processes {
 
     pub fn start_recording(&mut self) {
         self.is_recording = true;
-        self.running
-            .values_mut()
-            .for_each(|process| process.reported = process.usage);
+        for process in self.running.values_mut() {
+            process.reported = process.usage;
+            process.read_by_ended = 0;
+            process.began_with = (false, process.extents.unwrap_or_default().0.private_pages);
+        }
     }
 
     fn begin(
@@ -237,6 +270,8 @@ impl Processes {
                 workload: state.workload,
                 cgroup: 0,
                 extents: state.extents.map(|(now, _)| (now, now)),
+                began_with: (true, state.extents.unwrap_or_default().0.private_pages),
+                read_by_ended: 0,
                 born,
                 live_thread,
                 is_missing: false,
@@ -277,14 +312,24 @@ impl Processes {
     }
 
     fn account(&mut self, process: &mut Running, ended_at: Option<u64>, journal: &mut Journal) {
+        let space = self.spaces.get(&process.id);
+        let rise = process.take_rise(ended_at.is_some());
+        let rise = rise.filter(|_| space.is_some_and(|space| !space.has_freed_lazily));
         let most = process.extents.as_mut().map(|(now, most)| {
             let mut most = std::mem::replace(most, *now);
-            if process.space == process.id {
-                most.private_pages += self.count_lag;
-                journal.private_peaks.insert(process.id, most.private_pages);
-            } else {
+            let Some(space) = space else {
                 (most.private_pages, most.table_bytes) = (0, 0);
-            }
+                return most;
+            };
+            let bound = most.private_pages + self.count_lag;
+            journal.private_peaks.insert(process.id, bound);
+            // The kernel's count has what it shares with its lender. The walks' may lack a lost one's.
+            let least = if space.inherits {
+                0
+            } else {
+                most.private_pages
+            };
+            most.private_pages = space.owned_pages.clamp(least, bound);
             most
         });
         // The totals are summed over threads without a lock, so one may fall back for a moment.
@@ -294,13 +339,22 @@ impl Processes {
             step
         };
         let Running {
-            usage, reported, ..
+            usage,
+            reported,
+            read_by_ended,
+            ..
         } = process;
         let minor_faults = advance(&mut reported.minor_faults, usage.minor_faults);
         let major_faults = advance(&mut reported.major_faults, usage.major_faults);
         let cpu_ns = Some(advance(&mut reported.cpu_ns, usage.cpu_ns));
+        let read_bytes = (usage.read_bytes).map(|by_living| {
+            advance(
+                reported.read_bytes.get_or_insert(0),
+                by_living + *read_by_ended,
+            )
+        });
         // A fault that made no new page may have copied one, and left the original to the children.
-        let copies = self.spaces.get(&process.id).map_or(0, |space| {
+        let copies = space.map_or(0, |space| {
             (minor_faults.saturating_sub(space.born_pages)).min(space.presumed_borrowed)
         });
         let own = process.workload.map(|workload| {
@@ -313,6 +367,8 @@ impl Processes {
                 sums.lives
                     .add(process.born..ended_at.unwrap_or(u64::MAX), most);
             }
+            sums.rises.extend(rise);
+            add_known(&mut sums.read_bytes, read_bytes);
             sums.minor_faults += minor_faults;
             sums.major_faults += major_faults;
             sums.unseen_copies = sums.unseen_copies.max(copies);

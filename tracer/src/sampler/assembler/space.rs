@@ -20,6 +20,7 @@ pub struct Held {
     pub own: u64,
     pub swapped: u64,
     pub locked: u64,
+    pub hugetlb: u64,
     /// Freed by `MADV_FREE`, though they may still be mapped.
     pub lazily_freed: u64,
     /// Mapped pages of files.
@@ -34,6 +35,7 @@ impl Held {
             own: pick(self.own),
             swapped: pick(self.swapped),
             locked: pick(self.locked),
+            hugetlb: pick(self.hugetlb),
             lazily_freed: pick(self.lazily_freed),
             file: pick(self.file),
             seen: pick(self.seen),
@@ -83,9 +85,14 @@ pub struct Space {
     /// In this epoch: the mapped pages that it used, and the private pages that it made.
     pub used_pages: u64,
     pub born_pages: u64,
+    /// The private pages that were its own at any time in this epoch.
+    pub owned_pages: u64,
+    /// Whether it gave up pages in this epoch that the kernel still counts as its own.
+    pub has_freed_lazily: bool,
     /// Pages taken for its lender's in this epoch, without frames to prove it.
     pub presumed_lent: u64,
-    /// The most such pages of any one child that ended in this epoch.
+    /// The most such pages of any one child that ended in this epoch and may have shared them with
+    /// another child alone.
     pub presumed_borrowed: u64,
     /// Whether it used no page in the last epoch.
     pub is_dormant: bool,
@@ -111,6 +118,8 @@ impl Space {
             loans: FxHashMap::default(),
             used_pages: 0,
             born_pages: 0,
+            owned_pages: 0,
+            has_freed_lazily: false,
             presumed_lent: 0,
             presumed_borrowed: 0,
             is_dormant: false,
@@ -153,6 +162,7 @@ impl Space {
             Change::Unmapped(pages) => self.unmap(&pages, time, journal),
             Change::Dropped(pages) => drop(self.release(&pages, time, journal)),
             Change::LazilyFreed(pages) => {
+                self.has_freed_lazily = true;
                 for (index, held) in self.release(&pages, time, journal) {
                     self.words.entry(index).or_default().lazily_freed |=
                         held.own | held.lazily_freed;
@@ -191,6 +201,8 @@ impl Space {
         (self.unmapped, self.unmapped_count) = Default::default();
         self.is_dormant = std::mem::take(&mut self.used_pages) == 0;
         (self.born_pages, self.presumed_lent, self.presumed_borrowed) = (0, 0, 0);
+        self.owned_pages = self.words.values().map(|held| bits::count(held.own)).sum();
+        self.has_freed_lazily = false;
     }
 
     /// Notes the use of a page that is coming back from swap.
@@ -229,6 +241,11 @@ impl Space {
             .values()
             .map(|held| bits::count(held.own & !held.swapped))
             .sum()
+    }
+
+    pub fn hugetlb_pages(&self) -> u64 {
+        let hugetlb = |held: &Held| bits::count(held.own & held.hugetlb);
+        self.words.values().map(hugetlb).sum()
     }
 
     pub fn swapped_pages(&self) -> u64 {

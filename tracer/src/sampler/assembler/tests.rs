@@ -239,7 +239,7 @@ fn a_workloads_part_is_what_recording_it_alone_gives() {
                 tell(&mut alone, pid, file_event(seed).1);
             }
         }
-        let (mut epoch, mut detail, parts) = both.end_epoch(1, 1);
+        let (mut epoch, mut detail, _, parts) = both.end_epoch(1, 1);
         detail.workloads = parts.into_iter().map(|part| part.workload).collect();
         refer_to_whole(&mut epoch, &mut detail);
         let own = &detail.workloads[0];
@@ -248,7 +248,7 @@ fn a_workloads_part_is_what_recording_it_alone_gives() {
         let (own, mut more) = own.alone(&epoch, &detail);
         more.objects
             .retain(|o| o.is_dropped || o.repeats > 0 || o.most_held.is_some());
-        let (expected, expected_more, _) = alone.end_epoch(1, 1);
+        let (expected, expected_more, ..) = alone.end_epoch(1, 1);
         assert_eq!(own.activity, expected.activity, "epoch {index}");
         assert_eq!((own.counters, more), (expected.counters, expected_more));
     }

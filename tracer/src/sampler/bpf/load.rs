@@ -97,7 +97,7 @@ fn load_object(object: &[u64], config: &Config, target: &Target) -> Result<Ebpf>
     }
     faults::load(&mut ebpf);
     calibrate(&ebpf)?;
-    super::watermark::provide(verified(&mut ebpf, "cgroup_peak")?);
+    super::books::provide(verified(&mut ebpf, "cgroup_figure")?);
 
     for &(name, tracepoints) in OPTIONAL_HOOKS {
         let program = verified(&mut ebpf, name)?;

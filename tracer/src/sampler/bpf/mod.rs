@@ -1,15 +1,15 @@
 //! The feed of facts that eBPF programs send through a ring buffer.
 
 mod arch;
+mod books;
 mod faults;
 mod fit;
 mod groups;
 mod load;
 mod records;
-mod watermark;
 
+pub use books::{Books, Figure};
 pub use load::Options;
-pub use watermark::Watermark;
 
 use super::facts::{FileId, Sink, Tgid};
 use super::feed::{Feed, Gaps};

@@ -26,6 +26,7 @@ const TABLE_HUGETLB: u32 = 16;
 const TABLE_LOOK: u32 = 64;
 const TABLE_HAS_FILE: u32 = 128;
 const TABLE_RANDOM: u32 = 256;
+const TABLE_HIDES_USE: u32 = 512;
 
 const PROCESS_SHARES_MEMORY: u32 = 1;
 const PROCESS_HAS_SECOND_MMU: u32 = 2;
@@ -47,6 +48,8 @@ struct ProcessRecord {
     cpu_ns: u64,
     minor_faults: u64,
     major_faults: u64,
+    read_bytes: u64,
+    forerunner_pages: u64,
     now: Extent,
     most: Extent,
     cgroup: u64,
@@ -75,6 +78,7 @@ struct TableRecord {
     offset: u64,
     file: FileId,
     cached_pages: u64,
+    file_bytes: u64,
     first_word: u64,
     flags: u32,
     word_count: u16,
@@ -167,12 +171,15 @@ pub fn deliver(record: &[u8], sink: &mut Sink<'_>) -> Result<u64> {
             let what = unseen(*split(body)?.0).next();
             Fact::Unseen(what.context("the eBPF programs sent an unknown caveat")?)
         }
-        25 => {
+        25 => Fact::ThreadEnded {
+            read_bytes: *split(body)?.0,
+        },
+        26 => {
             let (&[cgroup, parent], name) = split::<[u64; 2]>(body)?;
             let name = until_zero(name);
             Fact::Cgroup(cgroup, CgroupFact::Made { parent, name })
         }
-        26 => {
+        27 => {
             let (record, _) = split::<RemovalRecord>(body)?;
             let counts = (record.has_counters != 0).then_some(LastCounts {
                 peak_pages: record.peak_pages,
@@ -217,6 +224,8 @@ fn process(step: Step, body: &[u8]) -> Result<Fact<'_>> {
             cpu_ns: record.cpu_ns,
             minor_faults: record.minor_faults,
             major_faults: record.major_faults,
+            read_bytes: Some(record.read_bytes).filter(|&bytes| bytes != u64::MAX),
+            forerunner_pages: record.forerunner_pages,
         },
         extents: Some((record.now, record.most)),
     };
@@ -258,11 +267,13 @@ fn table(body: &[u8]) -> Result<Table<'_>> {
             is_hugetlb: has(TABLE_HUGETLB),
             has_file: has(TABLE_HAS_FILE),
             is_random: has(TABLE_RANDOM),
+            hides_use: has(TABLE_HIDES_USE),
         },
         first_word: record.first_word,
         granularity: 1 << record.entry_order,
         folio_pages: 1 << record.folio_order,
         cached_pages: has(TABLE_FILE).then_some(record.cached_pages),
+        file_bytes: has(TABLE_FILE).then_some(record.file_bytes),
         ..Table::default()
     };
     if let Ok((_, frames)) = split::<[PageBits; TABLE_WORDS]>(rest) {

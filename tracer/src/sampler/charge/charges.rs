@@ -1,7 +1,7 @@
 //! The accounting of whichever cgroup has a folder, carried over when a restart makes a new one.
 
 use super::life::Life;
-use super::meter::{INTERVAL, Meter, Reading};
+use super::meter::{Growth, INTERVAL, Meter, Reading};
 use super::pressure::Pressure;
 use crate::cgroup::id_of;
 use crate::sampler::facts::{CgroupId, LastCounts};
@@ -16,7 +16,7 @@ pub struct Charges {
     /// Those of the epoch before, whose removal may be reported a moment too late.
     closed: Vec<CgroupId>,
     /// The last one's holds until the next is made.
-    limit: Option<u64>,
+    limit: (Option<u64>, bool),
     next_search: u64,
 }
 
@@ -28,7 +28,7 @@ impl Charges {
             present: None,
             former: Vec::new(),
             closed: Vec::new(),
-            limit: None,
+            limit: (None, false),
             next_search: now,
         };
         charges.search(is_young, now);
@@ -43,8 +43,14 @@ impl Charges {
         self.present.as_ref()
     }
 
-    pub fn limit(&self) -> Option<u64> {
-        (self.present()).map_or(self.limit, |life| life.limits.tightest())
+    /// The tightest, and whether the cgroup has none of its own.
+    pub fn limit(&self) -> (Option<u64>, bool) {
+        (self.present()).map_or(self.limit, |life| life.limits.summary())
+    }
+
+    pub fn note_loads(&mut self, bytes: u64) {
+        let lives = self.former.iter_mut().chain(&mut self.present);
+        lives.for_each(|life| life.note_loads(bytes));
     }
 
     pub fn next_due(&self) -> u64 {
@@ -80,16 +86,23 @@ impl Charges {
     }
 
     /// Nothing, where the cgroup's counters do not tell.
-    pub fn end_epoch(&mut self, now: u64) -> Option<(Charge, Pressure)> {
-        let mut nothing = Meter::new(Reading::of_nothing(), now).end_epoch();
-        (nothing.sees_every_peak, nothing.limit) = (true, self.limit);
+    pub fn end_epoch(&mut self, growth: Growth<'_>, now: u64) -> Option<(Charge, Pressure)> {
+        // It is not known which of several cgroups a process was in.
+        let growth = if self.former.is_empty() {
+            growth
+        } else {
+            Growth::default()
+        };
+        let mut nothing = Meter::new(Reading::of_nothing(), now).end_epoch(Growth::default());
+        nothing.sees_every_peak = true;
+        (nothing.limit, nothing.is_limit_inherited) = self.limit;
         let last = match &mut self.present {
-            Some(life) => life.end_epoch(),
+            Some(life) => life.end_epoch(growth),
             None => Some((nothing, Pressure::default())),
         };
         self.closed = self.former.iter().map(|life| life.id).collect();
         let former = std::mem::take(&mut self.former).into_iter();
-        let ended = former.filter_map(|mut life| life.end_epoch());
+        let ended = former.filter_map(|mut life| life.end_epoch(growth));
         // One that was made a moment ago may have no counters yet.
         let all = ended.chain(last);
         all.reduce(|(before, earlier), (after, later)| {
@@ -101,7 +114,7 @@ impl Charges {
         self.next_search = now + INTERVAL;
         let id = id_of(&self.folder);
         if let Some(life) = self.present.take_if(|life| Some(life.id) != id) {
-            self.limit = life.limits.tightest();
+            self.limit = life.limits.summary();
             self.former.push(life);
         }
         if let Some(id) = id.filter(|_| self.present.is_none()) {

@@ -2,20 +2,15 @@
 
 use super::meter::Reading;
 use super::stat::Stat;
-use crate::sampler::bpf::Watermark;
+use crate::sampler::bpf::{Books, Figure};
+use crate::sampler::machine;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 enum Version {
-    One {
-        kernel: Option<File>,
-        /// How often a limit was reached. The one on memory and swap together is tried first.
-        failures: Vec<File>,
-    },
-    Two {
-        swap: Option<File>,
-    },
+    One { kernel: Option<File> },
+    Two { swap: Option<File> },
 }
 
 pub struct Counters {
@@ -23,8 +18,8 @@ pub struct Counters {
     total: File,
     /// Version 2 has it from Linux 5.19.
     peak: Option<File>,
-    /// In its place.
-    watermark: Option<Watermark>,
+    /// For what no file shows.
+    books: Option<Books>,
     /// Whether `peak` can be reset, which affects our descriptor alone. From Linux 6.12. In
     /// version 1 it would affect everyone, and is never tried.
     pub can_reset: bool,
@@ -49,18 +44,15 @@ impl Counters {
             None if cgroup.join("release_agent").exists() => return None,
             None => {
                 let total = open("memory.usage_in_bytes")?;
-                let failures = ["memory.failcnt", "memory.memsw.failcnt"];
-                let version = Version::One {
-                    kernel: open("memory.kmem.usage_in_bytes"),
-                    failures: failures.into_iter().filter_map(open).collect(),
-                };
+                let kernel = open("memory.kmem.usage_in_bytes");
+                let version = Version::One { kernel };
                 (total, open("memory.max_usage_in_bytes"), version)
             }
         };
         Some(Self {
             stat: open("memory.stat")?,
             total,
-            watermark: peak.is_none().then(|| Watermark::open(cgroup)).flatten(),
+            books: Books::open(cgroup),
             peak,
             can_reset: matches!(version, Version::Two { .. }),
             lifetime_peak: None,
@@ -76,24 +68,29 @@ impl Counters {
     /// The first reading has the peak of the cgroup's life. Fails once the cgroup is removed.
     pub fn read(&mut self) -> Option<Reading> {
         let highest = self.peak.as_ref().and_then(number);
-        let highest = highest.or_else(|| self.watermark.as_ref()?.bytes());
+        let highest = highest.or_else(|| self.figure(Figure::Peak));
         self.can_reset = self.can_reset && self.peak.as_ref().is_some_and(reset);
         let peak = highest.filter(|_| self.can_reset || highest > self.lifetime_peak);
         self.lifetime_peak = self.lifetime_peak.max(highest);
         // The files are read at different moments. The lesser total has no cache that `stat` lacks.
-        let total = self.total()?;
+        let (total, kernel) = (self.total()?, self.kernel());
         let stat = Stat(text(&self.stat)?);
         let total = total.min(self.total()?);
-        let (usage, dirty, reclaims) = match &self.version {
-            Version::One { kernel, failures } => (
-                stat.usage_in_version_1(kernel.as_ref().and_then(number))?,
+        let (usage, dirty) = match &self.version {
+            Version::One { .. } => (
+                stat.usage_in_version_1(
+                    kernel.min(self.kernel()),
+                    self.figure(Figure::ReclaimableSlab),
+                )?,
                 stat.sum(&["total_dirty", "total_writeback"])?,
-                failures.iter().filter_map(number).sum(),
             ),
             Version::Two { swap } => (
-                stat.usage(total, swap.as_ref().and_then(number))?,
+                stat.usage(
+                    total,
+                    swap.as_ref().and_then(number),
+                    machine::charges_hugetlb(),
+                )?,
                 stat.sum(&["file_dirty", "file_writeback"])?,
-                stat.get("pgsteal").unwrap_or(0),
             ),
         };
         Some(Reading {
@@ -101,8 +98,18 @@ impl Counters {
             total,
             peak,
             dirty,
-            reclaims,
         })
+    }
+
+    fn figure(&self, figure: Figure) -> Option<u64> {
+        self.books.as_ref()?.bytes(figure)
+    }
+
+    fn kernel(&self) -> Option<u64> {
+        match &self.version {
+            Version::One { kernel } => number(kernel.as_ref()?),
+            Version::Two { .. } => None,
+        }
     }
 
     pub fn lifetime_peak(&self) -> Option<u64> {

@@ -1,7 +1,7 @@
 //! One cgroup, from when it is made or found until it is removed.
 
 use super::counters::Counters;
-use super::meter::{INTERVAL, Meter, QUICK_INTERVAL, Reading};
+use super::meter::{Growth, INTERVAL, Meter, QUICK_INTERVAL, Reading};
 use super::pressure::{Pressure, PressureGauge};
 use super::surroundings::{self, Limits};
 use crate::cgroup::id_of;
@@ -99,31 +99,34 @@ impl Life {
         let known = self.counters.as_ref().and_then(Counters::lifetime_peak);
         let kills = counts.kills.saturating_sub(self.gauge.kills());
         let meter = (self.meter).get_or_insert_with(|| Meter::new(Reading::of_nothing(), now));
-        // Nothing is killed while there is cache to evict.
-        let mut last = match kills {
-            0 => meter.last(),
-            _ => meter.last().without_cache(),
-        };
+        let mut last = meter.last();
         // Without a file for the peak, it may be from any time.
         let is_new = known.map_or(self.is_young, |known| peak > known);
         last.peak = (is_new || kills > 0).then_some(peak);
         meter.enter(last, now);
+        if kills > 0 {
+            meter.note_kill(peak);
+        }
         self.last_kills = Some(kills);
     }
 
+    pub fn note_loads(&mut self, bytes: u64) {
+        (self.meter.iter_mut()).for_each(|meter| meter.note_loads(bytes));
+    }
+
     /// Nothing, where its counters are missing or leave out the cgroups below it.
-    pub fn end_epoch(&mut self) -> Option<(Charge, Pressure)> {
-        let limit = self.limits.tightest();
+    pub fn end_epoch(&mut self, growth: Growth<'_>) -> Option<(Charge, Pressure)> {
+        let limit = self.limits.summary();
         self.is_young = false;
         self.read_limits();
-        let mut charge = self.meter.as_mut()?.end_epoch();
+        let mut charge = self.meter.as_mut()?.end_epoch(growth);
         let mut pressure = match self.is_there() {
             true if surroundings::leaves_out_children(&self.folder) => return None,
             true => self.gauge.read(),
             false => Pressure::default(),
         };
         pressure.kills = pressure.kills.or(self.last_kills);
-        charge.limit = limit;
+        (charge.limit, charge.is_limit_inherited) = limit;
         charge.sees_every_peak = self.counters.as_ref().is_some_and(|c| c.can_reset);
         Some((charge, pressure))
     }

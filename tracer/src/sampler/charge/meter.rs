@@ -1,7 +1,10 @@
 //! Finds a cgroup's worst moment, from several readings of its memory counters a second.
 //!
-//! `memory.peak` alone will not do: it includes the page cache, which fills whatever there is.
+//! `memory.peak` alone will not do: it includes the page cache, which fills whatever there is. What
+//! came and went between two readings counts only where that is proven, by a peak that is higher
+//! than all the cache there can have been, or by a process that was seen to be larger.
 
+use crate::sampler::facts::Rise;
 use pagetrail_formats::{Charge, ChargeScope, Usage};
 
 /// The time between readings, in nanoseconds.
@@ -18,8 +21,6 @@ pub struct Reading {
     /// The highest total since the reading before, as far as the kernel tells.
     pub peak: Option<u64>,
     pub dirty: u64,
-    /// A count that rises whenever memory is reclaimed.
-    pub reclaims: u64,
 }
 
 impl Reading {
@@ -31,39 +32,29 @@ impl Reading {
         nothing
     }
 
-    /// The same, once all its page cache has been evicted.
-    pub fn without_cache(mut self) -> Self {
-        self.total = (self.total).saturating_sub(self.usage.file.replace(0).unwrap_or(0));
-        self.reclaims += 1;
-        self
-    }
-
     fn reclaimable(&self) -> u64 {
         self.usage.total() - self.usage.pinned()
     }
+}
 
-    /// The most that could not be reclaimed at any time since `before`.
-    fn pinned_since(&self, before: &Self) -> u64 {
-        let now = (self.usage.pinned()).max(self.total.saturating_sub(self.reclaimable()));
-        let Some(peak) = self.peak else { return now };
-        let (then, cache) = (before.reclaimable(), self.reclaimable());
-        let over_both = peak.saturating_sub(before.total.max(self.total));
-        // What the cache held at the peak is unknown, but for lying between these two.
-        let cache_at_peak = match () {
-            // The peak may be what evicted it.
-            () if self.reclaims > before.reclaims => then.min(cache),
-            // It grew. The more the peak stands out, the less that growth explains it.
-            () if cache >= then => cache.saturating_sub(over_both).max(then),
-            // A file was deleted or dropped, and may have grown until then.
-            () => then + over_both.min(then - cache),
-        };
-        now.max(peak.saturating_sub(cache_at_peak))
-    }
+/// What the processes tell of an epoch.
+#[derive(Clone, Copy, Default)]
+pub struct Growth<'a> {
+    pub rises: &'a [Rise],
+    /// The most private memory that they can have had at once.
+    pub most_anon: u64,
 }
 
 pub struct Meter {
     last: Reading,
     last_read: u64,
+    /// What has entered the page cache since the last reading.
+    loaded: u64,
+    /// A peak less the cache that is known so far. The news of more may be on its way.
+    unsettled: u64,
+    /// What was pinned when the epoch began, and the least at any of its readings.
+    first: u64,
+    least: u64,
     epoch: Charge,
 }
 
@@ -72,6 +63,10 @@ impl Meter {
         let mut meter = Self {
             last: first,
             last_read: now,
+            loaded: 0,
+            unsettled: 0,
+            first: 0,
+            least: 0,
             epoch: Charge::default(),
         };
         meter.begin_epoch();
@@ -90,8 +85,12 @@ impl Meter {
         if reading.usage.pinned() >= epoch.fullest.pinned() {
             epoch.fullest = reading.usage;
         }
-        epoch.pinned_peak = epoch.pinned_peak.max(Some(reading.pinned_since(&before)));
-        epoch.peak = epoch.peak.max(reading.peak).max(Some(reading.total));
+        self.least = self.least.min(reading.usage.pinned());
+        let peak = reading.total.max(reading.peak.unwrap_or(0));
+        let most_cache = before.reclaimable() + std::mem::take(&mut self.loaded);
+        let proven = peak.saturating_sub(most_cache.max(reading.reclaimable()));
+        self.unsettled = self.unsettled.max(proven);
+        epoch.peak = epoch.peak.max(Some(peak));
         epoch.dirty = epoch.dirty.max(Some(reading.dirty));
         let change = reading.reclaimable().abs_diff(before.reclaimable());
         match change.saturating_mul(INTERVAL) / elapsed.max(QUICK_INTERVAL) > QUICK_CHANGE_BYTES {
@@ -100,17 +99,50 @@ impl Meter {
         }
     }
 
-    pub fn end_epoch(&mut self) -> Charge {
+    /// Takes what has entered the page cache since the last call. Some of it may have done so
+    /// before the last reading.
+    pub fn note_loads(&mut self, bytes: u64) {
+        self.loaded += bytes;
+        let settled = std::mem::take(&mut self.unsettled).saturating_sub(bytes);
+        self.epoch.pinned_peak = self.epoch.pinned_peak.max(Some(settled));
+    }
+
+    /// Nothing is killed while there is cache to evict.
+    pub fn note_kill(&mut self, peak: u64) {
+        let pinned = peak.saturating_sub(self.last.usage.reclaimable_slab.unwrap_or(0));
+        self.epoch.pinned_peak = self.epoch.pinned_peak.max(Some(pinned));
+    }
+
+    pub fn end_epoch(&mut self, growth: Growth<'_>) -> Charge {
+        self.note_loads(0);
         let mut charge = std::mem::take(&mut self.epoch);
         charge.scope = ChargeScope::Cgroup;
         charge.end = self.last.usage;
+        let seen = charge.fullest.pinned();
+        let at_most = seen - charge.fullest.anon.unwrap_or(0) + growth.most_anon;
+        let risen = growth
+            .rises
+            .iter()
+            .map(|rise| self.pinned_at(rise).min(at_most));
+        charge.pinned_peak = charge.pinned_peak.max(Some(seen)).max(risen.max());
         self.begin_epoch();
         charge
     }
 
+    /// What was pinned when a process was at its largest, taking the others at their smallest.
+    fn pinned_at(&self, rise: &Rise) -> u64 {
+        let (first, last) = match rise.is_brief {
+            true => (self.least, self.least),
+            false => (self.first, self.last.usage.pinned()),
+        };
+        let page_size = procfs::page_size();
+        (first + rise.over_start * page_size).min(last + rise.over_end * page_size)
+    }
+
     fn begin_epoch(&mut self) {
+        self.first = self.last.usage.pinned();
+        self.least = self.first;
         self.epoch.fullest = self.last.usage;
-        self.epoch.pinned_peak = Some(self.last.usage.pinned());
         self.epoch.peak = Some(self.last.total);
     }
 }
@@ -119,33 +151,92 @@ impl Meter {
 mod tests {
     use super::*;
 
-    fn reading(anon: u64, file: u64, peak: u64, reclaims: u64) -> Reading {
+    const MIB: u64 = 1 << 20;
+
+    fn reading([anon, file, peak]: [u64; 3]) -> Reading {
         let mut usage = Usage::default();
-        (usage.anon, usage.file) = (Some(anon), Some(file));
+        (usage.anon, usage.file) = (Some(anon * MIB), Some(file * MIB));
         Reading {
             usage,
-            total: anon + file,
-            peak: Some(peak),
+            total: usage.total(),
+            peak: Some(peak * MIB),
             dirty: 0,
-            reclaims,
         }
     }
 
     #[test]
-    fn a_peak_counts_unless_the_cache_explains_it() {
-        let before = reading(10, 500, 510, 0);
-        for (what, now, pinned) in [
-            ("a brief allocation", reading(10, 500, 600, 0), 100),
-            ("a reader", reading(10, 540, 550, 0), 10),
-            ("both", reading(10, 520, 610, 0), 110),
+    fn a_peak_counts_unless_the_cache_can_explain_it() {
+        for (what, now, [early, late], pinned) in [
+            ("a brief allocation", [10, 500, 600], [0, 0], 100),
+            ("a reader", [10, 540, 550], [40, 0], 10),
+            ("a reader that was not heard of", [10, 540, 550], [0, 0], 10),
+            ("both", [10, 520, 620], [20, 0], 100),
             (
-                "a file that grew and was deleted",
-                reading(10, 0, 530, 0),
+                "cache that was evicted or deleted",
+                [10, 0, 510],
+                [0, 0],
                 10,
             ),
-            ("an allocation at the limit", reading(10, 300, 510, 9), 210),
+            ("a file that came and went", [10, 500, 660], [150, 0], 10),
+            ("the same, heard of late", [10, 500, 660], [50, 100], 10),
         ] {
-            assert_eq!(now.pinned_since(&before), pinned, "{what}");
+            let mut meter = Meter::new(reading([10, 500, 510]), 0);
+            meter.note_loads(early * MIB);
+            meter.enter(reading(now), 1);
+            meter.note_loads(late * MIB);
+            let charge = meter.end_epoch(Growth::default());
+            assert_eq!(charge.pinned_peak, Some(pinned * MIB), "{what}");
+        }
+    }
+
+    #[test]
+    fn a_process_that_was_larger_between_readings_adds_to_the_others() {
+        for (what, anon, [start, end], is_brief, most, pinned) in [
+            (
+                "one that shrank again",
+                [30, 30, 50],
+                [100, 80],
+                false,
+                999,
+                130,
+            ),
+            (
+                "one that took another's place",
+                [110, 60, 110],
+                [100, 1],
+                false,
+                999,
+                111,
+            ),
+            (
+                "one of a series",
+                [110, 10, 110],
+                [100, 100],
+                true,
+                999,
+                110,
+            ),
+            (
+                "one that shrank as it was read",
+                [110, 10, 110],
+                [100, 100],
+                false,
+                110,
+                110,
+            ),
+        ] {
+            let mut meter = Meter::new(reading([anon[0], 500, 0]), 0);
+            meter.enter(reading([anon[1], 500, 0]), 1);
+            meter.enter(reading([anon[2], 500, 0]), 2);
+            let pages = |mib: u64| mib * MIB / procfs::page_size();
+            let rises = &[Rise {
+                over_start: pages(start),
+                over_end: pages(end),
+                is_brief,
+            }];
+            let most_anon = most * MIB;
+            let charge = meter.end_epoch(Growth { rises, most_anon });
+            assert_eq!(charge.pinned_peak, Some(pinned * MIB), "{what}");
         }
     }
 }

@@ -5,6 +5,7 @@ mod charges;
 mod counters;
 mod life;
 mod meter;
+mod past;
 mod pressure;
 mod stat;
 mod surroundings;
@@ -15,8 +16,11 @@ pub use stat::Stat;
 pub use surroundings::leaves_out_children;
 
 use super::directory::News;
+use super::facts::{Rise, Veteran};
+use super::machine;
 use charges::Charges;
 use life::Life;
+use meter::Growth;
 use pagetrail_formats::{Charge, ChargeScope, Counters, Detail, Usage};
 use std::path::Path;
 
@@ -33,6 +37,7 @@ pub struct Accountant {
     /// The highest total, and the most that could not be reclaimed, before the epoch in progress.
     earlier: (Option<u64>, Option<u64>),
     must_tell_earlier: bool,
+    loaded_bytes: u64,
     /// The slab when they were last counted, and their number.
     tmpfs_inodes: Option<(u64, u64)>,
 }
@@ -52,21 +57,18 @@ impl Accountant {
         charges.present()?.usage().map(|_| charges.folder())
     }
 
-    /// Finds what came before the recording, given the workload's threads and what they tell.
-    ///
-    /// The cgroup's peak shows a start-up that was larger than all since, cache included. Where the
-    /// cache has outgrown it, the processes' own peaks still show their part.
-    pub fn recall(&mut self, threads: impl Iterator<Item = u32>, of_processes: Usage) {
-        let shrinkage: u64 = threads.filter_map(surroundings::shrinkage).sum();
+    /// Finds what came before the recording, given the workload's processes and what they tell.
+    pub fn recall(&mut self, veterans: &[Veteran], of_processes: Usage) {
+        let (now, peak) = self.own_usage().unwrap_or((as_charged(of_processes), None));
         self.must_tell_earlier = true;
-        self.earlier = match self.own_usage() {
-            Some((usage, peak)) => {
-                let fall = peak.map_or(0, |peak| peak.saturating_sub(usage.total()));
-                let pinned = usage.pinned() + fall.max(shrinkage);
-                (peak, Some(pinned.min(peak.unwrap_or(u64::MAX))))
-            }
-            None => (None, Some(of_processes.pinned() + shrinkage)),
-        };
+        self.earlier = (peak, Some(past::pinned_peak(veterans, now, peak)));
+    }
+
+    /// Takes all that the workload has brought into the page cache so far. Call it whenever the
+    /// feed has been drained.
+    pub fn note_loads(&mut self, total: u64) {
+        let bytes = total.saturating_sub(std::mem::replace(&mut self.loaded_bytes, total));
+        (self.charges.iter_mut()).for_each(|charges| charges.note_loads(bytes));
     }
 
     /// When a reading is next due.
@@ -120,20 +122,33 @@ impl Accountant {
         &mut self,
         counters: &mut Counters,
         detail: &mut Detail,
+        rises: &[Rise],
         thread: Option<u32>,
         now: u64,
     ) -> Pressure {
         let mut of_processes = detail.charge.take().unwrap_or_default();
-        of_processes.limit = self.charges.as_ref().and_then(Charges::limit);
-        let (of_cgroup, pressure) = (self.charges.as_mut().and_then(|b| b.end_epoch(now))).unzip();
+        of_processes.end = as_charged(of_processes.end);
+        of_processes.fullest = as_charged(of_processes.fullest);
+        (of_processes.limit, of_processes.is_limit_inherited) = self
+            .charges
+            .as_ref()
+            .map(Charges::limit)
+            .unwrap_or_default();
+        let most_anon = of_processes.fullest.anon.unwrap_or(0);
+        let growth = Growth { rises, most_anon };
+        let (of_cgroup, pressure) =
+            (self.charges.as_mut().and_then(|b| b.end_epoch(growth, now))).unzip();
         let pressure = pressure.unwrap_or_default();
         let mut charge = of_cgroup
             .filter(|_| !self.is_shared)
-            .unwrap_or(of_processes);
+            .unwrap_or_else(|| of_processes.clone());
         if charge.scope == ChargeScope::Cgroup {
             charge.file_refaults = pressure.file_refaults;
             charge.anon_refaults = pressure.anon_refaults;
             charge.kills = pressure.kills;
+            charge.read_bytes = of_processes.read_bytes;
+            sort_kernel(&mut charge.end, &of_processes.end);
+            sort_kernel(&mut charge.fullest, &of_processes.fullest);
             let slab = charge.end.reclaimable_slab.unwrap_or(0);
             counters.kernel_bytes = Some(charge.end.pinned_kernel() + slab);
         }
@@ -141,7 +156,8 @@ impl Accountant {
         if std::mem::take(&mut self.must_tell_earlier) {
             (charge.earlier_peak, charge.earlier_pinned_peak) = self.earlier;
         }
-        let pinned = charge.pinned_peak.or(Some(charge.end.pinned()));
+        let bound = charge.fullest.pinned() + charge.unseen_copies.unwrap_or(0);
+        let pinned = charge.pinned_peak.or(Some(bound));
         self.earlier = (self.earlier.0.max(charge.peak), self.earlier.1.max(pinned));
         detail.charge = Some(charge);
         pressure
@@ -166,4 +182,27 @@ impl Accountant {
         });
         Some(self.tmpfs_inodes?.1)
     }
+}
+
+/// Where a cgroup does not show its stacks or its page tables, the processes tell how much of the
+/// kernel's other memory they are.
+fn sort_kernel(usage: &mut Usage, of_processes: &Usage) {
+    let Some(other) = &mut usage.other_kernel else {
+        return;
+    };
+    for (kind, bytes) in [
+        (&mut usage.kernel_stacks, of_processes.kernel_stacks),
+        (&mut usage.page_tables, of_processes.page_tables),
+    ] {
+        if kind.is_none() {
+            *kind = bytes.map(|bytes| bytes.min(*other));
+            *other -= kind.unwrap_or(0);
+        }
+    }
+}
+
+/// Leaves out of what processes tell what no limit would count.
+fn as_charged(mut usage: Usage) -> Usage {
+    usage.hugetlb.take_if(|_| !machine::charges_hugetlb());
+    usage
 }

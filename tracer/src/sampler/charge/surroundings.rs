@@ -1,5 +1,5 @@
-//! What a workload's memory depends on besides its own cgroup's counters: the limits above it, the
-//! tmpfs mounts that it sees, and how large its processes once were.
+//! What a workload's memory depends on besides its own cgroup's counters: the limits above it, and
+//! the tmpfs mounts that it sees.
 
 use crate::sampler::members::children;
 use procfs::process::Process;
@@ -12,7 +12,11 @@ const NO_LIMIT: u64 = 1 << 62;
 
 /// The memory limits of all that is in a cgroup, each with the file that has its usage.
 #[derive(Default)]
-pub struct Limits(Vec<(u64, PathBuf)>);
+pub struct Limits {
+    all: Vec<(u64, PathBuf)>,
+    /// Whether there are some, and all are its ancestors'.
+    are_inherited: bool,
+}
 
 impl Limits {
     pub fn read(cgroup: &Path) -> Self {
@@ -30,17 +34,24 @@ impl Limits {
         };
         let below = std::iter::successors(sole_holder(cgroup), |folder| sole_holder(folder));
         let below = below.filter_map(|folder| limit(&folder));
-        Self(folders.filter_map(limit).chain(below).collect())
+        let all = Vec::from_iter(folders.filter_map(limit).chain(below));
+        let are_inherited = !all.is_empty() && all.iter().all(|(_, at)| !at.starts_with(cgroup));
+        Self { all, are_inherited }
     }
 
     pub fn tightest(&self) -> Option<u64> {
-        self.0.iter().map(|&(limit, _)| limit).min()
+        self.all.iter().map(|&(limit, _)| limit).min()
+    }
+
+    /// The tightest, and whether the cgroup has none of its own.
+    pub fn summary(&self) -> (Option<u64>, bool) {
+        (self.tightest(), self.are_inherited)
     }
 
     /// How much more can be charged before the kernel starts to evict.
     pub fn headroom(&self) -> Option<u64> {
         let room = |(limit, usage): &(u64, PathBuf)| Some(limit.saturating_sub(number(usage)?));
-        self.0.iter().filter_map(room).min()
+        self.all.iter().filter_map(room).min()
     }
 }
 
@@ -82,11 +93,4 @@ pub fn tmpfs_inodes(thread: u32) -> Option<u64> {
         Some(counts.files().saturating_sub(counts.files_free()))
     };
     Some(mounts.filter_map(|mount| in_use(mount.mount_point)).sum())
-}
-
-/// By how many bytes a process's resident size was once larger than it is.
-pub fn shrinkage(thread: u32) -> Option<u64> {
-    let status = Process::new(thread as i32).ok()?.status().ok()?;
-    let now = status.vmrss? + status.vmswap.unwrap_or(0);
-    Some(status.vmhwm?.saturating_sub(now) * 1024)
 }

@@ -3,14 +3,19 @@
 use super::files;
 use crate::sampler::facts::{Mapping, Role};
 use anyhow::Result;
-use procfs::FromBufRead;
 use procfs::process::{MMapPath, MemoryMap, MemoryMaps, VmFlags};
+use procfs::{FromBufRead, KernelVersion};
 use std::fs::Metadata;
 use std::ops::Range;
 use std::os::unix::fs::{FileTypeExt, MetadataExt};
 use std::path::PathBuf;
+use std::sync::LazyLock;
 
 const DEV_ZERO: u64 = nix::sys::stat::makedev(1, 5);
+
+/// Without eBPF, only the version tells.
+static HIDES_RANDOM_USE: LazyLock<bool> =
+    LazyLock::new(|| KernelVersion::current().is_ok_and(|v| v >= KernelVersion::new(6, 3, 0)));
 
 pub struct Region {
     pub mapping: Mapping,
@@ -69,6 +74,7 @@ fn region(thread: u32, map: &MemoryMap) -> Option<Region> {
         is_hugetlb,
         has_file: map.dev != (0, 0),
         is_random: flags.contains(VmFlags::RR),
+        hides_use: flags.contains(VmFlags::SR) || flags.contains(VmFlags::RR) && *HIDES_RANDOM_USE,
     };
     let has = |key| map.extension.map.get(key).is_some_and(|&bytes| bytes > 0);
     Some(Region {

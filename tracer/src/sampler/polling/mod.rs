@@ -369,6 +369,7 @@ fn usage(Member { stat, .. }: &Member) -> Usage {
         cpu_ns: (stat.utime + stat.stime) * (1_000_000_000 / procfs::ticks_per_second()),
         minor_faults: stat.minflt,
         major_faults: stat.majflt,
+        ..Usage::default()
     }
 }
 

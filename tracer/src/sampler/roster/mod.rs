@@ -65,7 +65,7 @@ impl Roster {
         if let Target::Cgroup(folder) = target {
             members::children(folder).any(is_workload).then_some(())?;
         }
-        // Each workload keeps up to six files open.
+        // Each workload keeps up to five files open.
         if let Ok((_, most)) = getrlimit(Resource::RLIMIT_NOFILE) {
             let _ = setrlimit(Resource::RLIMIT_NOFILE, most, most);
         }
@@ -94,9 +94,9 @@ impl Roster {
     /// Ends the baseline, which `assembler` has had.
     pub fn start_recording(&mut self, assembler: &Assembler) {
         self.is_recording = true;
-        for (key, threads, usage) in assembler.workloads() {
+        for (key, veterans, usage) in assembler.workloads() {
             if let Some(member) = self.members.get_mut(&key) {
-                member.accountant.recall(threads.into_iter(), usage);
+                member.accountant.recall(&veterans, usage);
             }
         }
     }
@@ -130,6 +130,12 @@ impl Roster {
 
     pub fn hear(&mut self, news: &News, now: u64) {
         self.accountants().for_each(|one| one.hear(news, now));
+    }
+
+    pub fn note_loads(&mut self, assembler: &Assembler) {
+        for (&key, member) in &mut self.members {
+            (member.accountant).note_loads(assembler.loaded_bytes(Some(key)));
+        }
     }
 
     pub fn start_segment(&mut self) {
@@ -218,7 +224,7 @@ impl Roster {
         let is_young = self.is_recording && directory.is_young(&folder);
         let mut accountant = Accountant::of_cgroup(&folder, is_young, now);
         if self.is_recording && !is_young {
-            accountant.recall(std::iter::empty(), Default::default());
+            accountant.recall(&[], Default::default());
         }
         let id = WorkloadId(self.next_id);
         self.next_id += 1;
@@ -290,6 +296,7 @@ impl Member {
         let Part {
             mut workload,
             signs,
+            rises,
             thread,
             ..
         } = part;
@@ -297,7 +304,9 @@ impl Member {
             self.accountant.read(now);
         }
         let (counters, detail) = (&mut workload.counters, &mut workload.detail);
-        let pressure = self.accountant.end_epoch(counters, detail, thread, now);
+        let pressure = self
+            .accountant
+            .end_epoch(counters, detail, &rises, thread, now);
         pressure.note_in(counters);
 
         let reclaimed = pressure.reclaimed_pages;

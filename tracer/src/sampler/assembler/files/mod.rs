@@ -30,6 +30,8 @@ pub struct MappedUse {
     pub granularity: u32,
     pub is_locked: bool,
     pub is_random: bool,
+    pub hides_use: bool,
+    pub is_hugetlb: bool,
 }
 
 /// The pages of tmpfs and shared memory that the workload's files have, whether it used them or not.
@@ -48,6 +50,8 @@ pub struct Files {
     faults: FxHashMap<FileId, (u64, User, bool)>,
     pub reuse: ReuseStack,
     pub allocated: Allocated,
+    /// All that the workload has brought into the page cache.
+    pub loaded_bytes: u64,
     pub is_sampling: bool,
     pub page_size: u64,
     started_unix_ns: u64,
@@ -65,6 +69,7 @@ impl Files {
             faults: FxHashMap::default(),
             reuse: ReuseStack::default(),
             allocated: Allocated::default(),
+            loaded_bytes: 0,
             is_sampling: false,
             page_size,
             started_unix_ns,
@@ -144,6 +149,7 @@ impl Files {
                 }
             }
             FileFact::Loaded(ref bytes) => {
+                self.loaded_bytes += bytes.end - bytes.start;
                 let (file, pages) = (self.file(id, journal), touched(bytes, page_size));
                 for index in bits::indices(&pages) {
                     file.load(index, bits::mask(index, &pages));
@@ -175,6 +181,7 @@ impl Files {
     /// Notes how many pages a file has in memory, which counts if it has no other storage.
     pub fn allocate(&mut self, id: FileId, pages: u64) {
         if let Some(file) = self.files.get_mut(&id).filter(|file| file.in_memory) {
+            let pages = if file.is_hugetlb { 0 } else { pages };
             self.allocated.now += pages;
             self.allocated.now -= std::mem::replace(&mut file.allocated, pages);
             self.allocated.most = self.allocated.most.max(self.allocated.now);
@@ -209,6 +216,8 @@ impl Files {
         let entry = journal.entry(file.object);
         file.find(entry, index, present, referenced, 0);
         entry.existed_since(user.since);
+        file.is_hugetlb |= pages.is_hugetlb;
+        entry.is_hugetlb |= pages.is_hugetlb;
         if pages.is_locked {
             entry.marks(index).locked |= file.lock(index, present);
         }
@@ -220,6 +229,7 @@ impl Files {
             entry.add_user(user.id, user.since);
             entry.note_mapped_use();
             entry.note_read_ahead(pages.is_random);
+            entry.hides_use |= pages.hides_use;
         }
     }
 
@@ -262,6 +272,18 @@ impl Files {
 
     pub fn mapped_pages(&self) -> u64 {
         self.mapped.values().map(|&pages| bits::count(pages)).sum()
+    }
+
+    pub fn mapped_hugetlb_pages(&self) -> u64 {
+        let is_hugetlb = |id| self.files.get(id).is_some_and(|file| file.is_hugetlb);
+        let words = self.mapped.iter().filter(|((id, _), _)| is_hugetlb(id));
+        words.map(|(_, &pages)| bits::count(pages)).sum()
+    }
+
+    pub fn resize(&self, id: FileId, bytes: u64, journal: &mut Journal) {
+        if let Some(file) = self.files.get(&id) {
+            journal.resize(file.object, bytes.div_ceil(self.page_size));
+        }
     }
 
     pub fn start_segment(&mut self, journal: &mut Journal) {

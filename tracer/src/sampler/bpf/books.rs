@@ -1,4 +1,5 @@
-//! A cgroup's highest charge, which every kernel counts and version 2 shows only from Linux 5.19.
+//! What every kernel counts for a cgroup, and not every one shows in a file: version 2 has its peak
+//! only from Linux 5.19, and version 1 tells no kinds of the kernel's memory.
 
 use aya::programs::RawTracePoint;
 use aya::{RawTracePointRunOptions, TestRun};
@@ -7,28 +8,36 @@ use std::os::fd::AsRawFd;
 use std::path::Path;
 use std::sync::OnceLock;
 
-/// `cgroup_peak` of `bpf/cgroups.h`. It uses no map, so it keeps nothing else alive.
+/// `cgroup_figure` of `bpf/cgroups.h`.
 static PROGRAM: OnceLock<RawTracePoint> = OnceLock::new();
 
 pub(super) fn provide(loaded: &RawTracePoint) {
-    let copy = |info| RawTracePoint::from_program_info(info, "cgroup_peak".into());
+    let copy = |info| RawTracePoint::from_program_info(info, "cgroup_figure".into());
     if let Ok(program) = loaded.info().and_then(copy) {
         PROGRAM.get_or_init(|| program);
     }
 }
 
-/// A cgroup's folder, kept open.
-pub struct Watermark(File);
+/// `enum cgroup_figure` of `bpf/records.h`.
+#[derive(Clone, Copy)]
+pub enum Figure {
+    Peak,
+    ReclaimableSlab,
+}
 
-impl Watermark {
+/// A cgroup's folder, kept open.
+pub struct Books(File);
+
+impl Books {
     pub fn open(cgroup: &Path) -> Option<Self> {
         File::open(cgroup).ok().map(Self)
     }
 
-    /// Nothing without eBPF, or once the cgroup is gone.
-    pub fn bytes(&self) -> Option<u64> {
+    /// Nothing without eBPF, or once the cgroup is gone. The slab is as fresh as the last reading
+    /// of `memory.stat`.
+    pub fn bytes(&self, figure: Figure) -> Option<u64> {
         let mut options = RawTracePointRunOptions::new();
-        options.args[0] = self.0.as_raw_fd() as u64;
+        options.args[..2].copy_from_slice(&[self.0.as_raw_fd() as u64, figure as u64]);
         let pages_and_one = PROGRAM.get()?.test_run(options).ok()?.return_value;
         Some(u64::from(pages_and_one.checked_sub(1)?) * procfs::page_size())
     }
