@@ -10,7 +10,7 @@
 //! | Make a synthetic one | [`generate`] |
 //! | Sort its pages by how they are used | [`classify`] |
 //! | Count the misses of a policy, built in or your own | [`replay`], [`policy`] |
-//! | Find the memory that it needs | [`advise`] |
+//! | Find the memory that it needs, however long the trace | [`advise`], [`profile`] |
 //! | Write an HTML page or Parquet tables | [`report`], [`parquet`] |
 //!
 //! Items that these pages do not show serve the command, or keep an earlier release's paths working.
@@ -125,6 +125,7 @@ pub mod input;
 pub mod locality;
 pub mod parquet;
 pub mod policy;
+pub mod profile;
 pub mod replay;
 pub mod report;
 #[doc(hidden)]
@@ -135,7 +136,6 @@ mod testing;
 pub mod tlb;
 pub mod trace;
 pub mod transform;
-mod within;
 pub mod workloads;
 
 pub use error::{Error, Result};

@@ -28,18 +28,28 @@ fn pages(size: &Value) -> u64 {
 fn the_answer_comes_first_with_a_limit_for_each_system() {
     let scratch = Scratch::new();
     scratch.write("app.csv", service(112, 50));
-    let text = scratch.ok("advise app.csv --budget 0");
-    assert!(text.starts_with("This workload needs about 2.0"), "{text}");
+    let opening = scratch.ok("advise app.csv --budget 0");
+    assert!(
+        opening.starts_with("Set the memory limit to 5.00 MiB.\n"),
+        "{opening}"
+    );
+    assert!(opening.lines().take_while(|line| !line.is_empty()).count() <= 5);
+    let text = scratch.ok("advise app.csv --budget 0 --details");
+    assert_eq!(
+        text.lines().take(9).collect::<Vec<_>>(),
+        opening.lines().take(9).collect::<Vec<_>>()
+    );
     for spelling in [
-        "3M > memory.max",
-        "MemoryMax=3M",
+        "It needs about 2.00 MiB",
+        "5M > memory.max",
+        "MemoryMax=5M",
         "--memory=6m",
         "{memory: 12Mi}",
         "echo 0 > memory.swap.max",
         "MemorySwapMax=0",
-        "unchecked",
+        "no recording",
         "no clock",
-        "  unresolved\n",
+        " or more\n",
     ] {
         assert!(text.contains(spelling), "{spelling}: {text}");
     }
@@ -99,6 +109,23 @@ fn a_short_trace_gets_a_reason_and_no_limit() {
     assert_eq!(
         scratch.advice("short.csv --best-effort")["doubts"][0]["code"],
         "too-short"
+    );
+}
+
+#[test]
+fn a_trace_too_large_to_load_still_gets_its_limit() {
+    let scratch = Scratch::new();
+    scratch.write("app.csv", service(20_000, 20));
+    let [loaded, streamed] =
+        ["2G", "1M"].map(|it| scratch.advice(&format!("app.csv --memory-budget {it}")));
+    assert_eq!(loaded["need"], streamed["need"]);
+    assert_eq!(loaded["causes"][0]["class"], "lru-like");
+    assert!(streamed["causes"][0]["class"].is_null());
+    assert!(streamed["notes"].to_string().contains("too-large"));
+    assert!(
+        scratch
+            .fails(1, "advise app.csv --memory-budget 1M --policy lru")
+            .contains("--memory-budget")
     );
 }
 

@@ -46,11 +46,11 @@ fn info_and_advise_show_what_is_unexplained() {
     );
     let text = scratch.ok("advise app.pgt");
     assert!(
-        text.contains("96.0 MiB for pipes") && !text.contains("unchecked"),
+        text.contains("pipes and other kernel memory, with 96.0 MiB") && !text.contains("lacks"),
         "{text}"
     );
     assert!(
-        text.ends_with("pagetrail verify --limit 112M -- secret-server --password=secret\n"),
+        text.contains("pagetrail verify --limit 111M -- secret-server --password=secret\n"),
         "{text}"
     );
 }
@@ -70,11 +70,13 @@ fn a_copy_keeps_the_limit_unless_it_drops_objects() {
         let name = format!("{nth}.pgt");
         scratch.ok(&copy.replace("OUT", &name));
         let advice = scratch.advice(&name);
-        assert_eq!(advice["need"]["limit"]["bytes"], 112 * MIB, "{copy}");
+        // After the cut, the peak is not beside the file's pages.
+        let mib = if copy.contains("--from") { 110 } else { 111 };
+        assert_eq!(advice["need"]["limit"]["bytes"], mib * MIB, "{copy}");
         assert_eq!(advice["is_checked"], true, "{copy}");
     }
     let verify = &scratch.advice("3.pgt")["verify"];
-    assert_eq!(verify, "pagetrail verify --limit 112M -- COMMAND");
+    assert_eq!(verify, "pagetrail verify --limit 111M -- COMMAND");
 
     let part = scratch.advice("app.pgt --object heap --best-effort");
     assert!(part["accounting"].is_null() && part["is_checked"] == false);

@@ -169,7 +169,7 @@ fn the_page_opens_with_the_advice_and_replaces_no_file_unasked() {
     let page = std::fs::read_to_string(scratch.path("r.html")).unwrap();
     let advice = scratch.ok("advise <b>.csv --swap");
     let first = advice.lines().next().unwrap();
-    assert!(first.contains("needs"), "{advice}");
+    assert!(first.starts_with("Set the memory limit to"), "{advice}");
     assert!(page.find(first).unwrap() < page.find("<figure").unwrap());
     assert!(page.contains("<h1>&lt;b&gt;.csv</h1>"));
     assert!(scratch.fails(1, command).contains("--force"));

@@ -177,8 +177,10 @@ fn each_row_is_the_advice_on_that_workload_alone() {
     let need = row(&all, "secret-db")["need_bytes"].as_u64().unwrap();
     assert_eq!(need / MIB, 32 + 60);
     let web = scratch.advice("node.pgt --container secret-web");
-    // `verify -- docker run` would judge the runtime's client, and not the container.
-    assert!(web["verify"].is_null());
+    assert_eq!(
+        web["verify"],
+        "pagetrail verify --limit 78M --container secret-web"
+    );
     assert_eq!(web["used_bytes"], (10 + 40 + 20) * MIB);
 }
 
@@ -188,7 +190,7 @@ fn people_get_the_rows_with_those_at_risk_first() {
     let rows: Vec<_> = text.lines().filter(|l| l.contains("secret")).collect();
     assert_eq!(rows.len(), TENANTS.len(), "{text}");
     assert!(
-        rows[0].contains("secret-db") && rows[0].contains("at risk"),
+        rows[0].contains("secret-db") && rows[0].contains("needs 1.00 MiB more"),
         "{text}"
     );
     assert!(

@@ -1,8 +1,7 @@
 //! What the kernel charged and the trace's pages do not explain, by kind.
 
-use super::charge::{charge_of, known};
-use super::reconciled::Reconciled;
 use crate::Result;
+use crate::profile::{self, Fullest, Outline, Profile, Run, Settings, known};
 use crate::trace::Trace;
 use serde::Serialize;
 
@@ -108,30 +107,37 @@ impl Kind {
 
 /// Sets a whole trace beside the kernel's accounting; `None` where it has none.
 pub fn reconcile(trace: &Trace) -> Result<Option<Accounting>> {
-    let reconciled = Reconciled::new(trace)?;
-    Ok(Accounting::new(trace, &reconciled))
+    let (profile, outlines) = profile::of_trace(trace, &Settings::default())?;
+    Ok(Accounting::new(&profile, &outlines))
 }
 
 impl Accounting {
-    pub(super) fn new(trace: &Trace, reconciled: &Reconciled) -> Option<Self> {
-        let page = u64::from(trace.header().page_size);
-        let epochs = trace
-            .epochs()
-            .iter()
-            .zip(&reconciled.unreclaimable)
-            .zip(&reconciled.traced);
-        let (epoch, charge, entry, traced) = (epochs.clone().rev())
-            .filter_map(|((epoch, entry), traced)| Some((epoch, charge_of(epoch)?, entry, traced)))
-            .max_by_key(|(_, _, entry, _)| entry.total())?;
-        let usage = &charge.fullest;
-        let (private, shared) = (traced.most.private * page, traced.most.shared * page);
-        let anon = match reconciled.is_checked {
-            true => known(usage.anon),
-            false => entry.private,
+    /// The same from a profile, which has no [`Self::epochs`].
+    pub fn of(profile: &Profile) -> Option<Self> {
+        Self::new(profile, &[])
+    }
+
+    pub(super) fn new(profile: &Profile, outlines: &[Outline]) -> Option<Self> {
+        let charged = profile
+            .windows()
+            .map(|it| &it.1.fullest)
+            .filter(|it| it.charge.is_some());
+        let Fullest {
+            epoch,
+            pinned,
+            charge,
+        } = charged.rev().max_by_key(|it| it.pinned.total(false))?;
+        let (charge, traced) = (charge.as_ref()?, pinned.traced);
+        let (usage, is_checked) = (&charge.fullest, profile.runs.iter().all(Run::is_checked));
+        let (private, shared) = (traced.private, traced.shared);
+        let anon = if is_checked {
+            known(usage.anon) + known(usage.hugetlb)
+        } else {
+            pinned.private
         };
         // The trace may hold pages that came and went between two looks.
         let brief = known(charge.pinned_peak).saturating_sub(usage.pinned());
-        let passing = (traced.most_anon * page).saturating_sub(entry.anon() - entry.brief);
+        let passing = traced.anon.saturating_sub(pinned.anon() - pinned.brief);
         let passing = passing.min(brief).min(private);
         let kinds = [
             (Kind::Anon, anon, private - passing),
@@ -150,7 +156,7 @@ impl Accounting {
             (
                 Kind::File,
                 known(charge.end.file.max(usage.file)),
-                traced.most.file * page,
+                traced.file,
             ),
         ];
         let share = |(kind, charged_bytes, traced_bytes): (Kind, u64, u64)| Share {
@@ -159,15 +165,16 @@ impl Accounting {
             traced_bytes,
             unexplained_bytes: charged_bytes.saturating_sub(traced_bytes),
         };
-        let balances = epochs.map(|((_, entry), traced)| Balance {
-            charged_bytes: entry.total(),
-            traced_bytes: traced.most_anon * page,
+        let balances = outlines.iter().map(|it| Balance {
+            charged_bytes: it.pinned.anon() + it.pinned.kernel,
+            traced_bytes: it.pinned.traced.anon,
         });
+        let earlier = profile.runs.iter().map(|run| run.earlier_peak);
         Some(Self {
-            is_checked: reconciled.is_checked,
-            epoch: epoch.index,
+            is_checked,
+            epoch: *epoch,
             kinds: (kinds.into_iter().filter(|kind| kind.1 > 0).map(share)).collect(),
-            earlier_peak_bytes: Some(reconciled.earlier_peak).filter(|&bytes| bytes > 0),
+            earlier_peak_bytes: earlier.max().filter(|&bytes| bytes > 0),
             epochs: balances.collect(),
         })
     }

@@ -1,14 +1,16 @@
 //! The advice, as data. Sizes are in bytes.
 
-use super::{Accounting, Allowance, Limit, Setting, Subject};
+use super::Accounting;
+use crate::classify::Class;
 use pagetrail_formats::units::format_bytes;
-use serde::Serialize;
+use pagetrail_formats::{Name, ObjectKind};
+use serde::{Serialize, Serializer};
 
 /// How much memory a workload needs, because of what, and what to change.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Advice {
-    /// The answer in a few sentences of plain text, which may hold names from the trace.
+    /// The answer in five sentences or fewer of plain text, which may hold names from the trace.
     pub summary: Vec<String>,
     /// `None` where [`Self::doubts`] rule out a number.
     pub need: Option<Need>,
@@ -18,7 +20,7 @@ pub struct Advice {
     pub settings: Vec<Setting>,
     /// The refaults that were allowed.
     pub budget: Allowance,
-    /// The policy that was replayed.
+    /// The policy that was replayed: for the need if `is_replayed`, and for the hints.
     pub policy: String,
     /// The most that its processes had mapped and resident, which leaves out files only read.
     pub resident_bytes: Option<u64>,
@@ -26,7 +28,7 @@ pub struct Advice {
     pub used_bytes: u64,
     /// One for each of [`super::Options::limits`].
     pub predictions: Vec<Prediction>,
-    /// Largest first.
+    /// Largest first, but for what is left over. They add up to the need.
     pub causes: Vec<Cause>,
     /// Only for idle times that the trace is long enough to show.
     pub cold: Vec<Cold>,
@@ -36,7 +38,7 @@ pub struct Advice {
     pub doubts: Vec<Doubt>,
     /// What qualifies the number.
     pub notes: Vec<Doubt>,
-    /// The share of pages that was replayed, if not all.
+    /// The share of pages that was followed or replayed, if not all.
     pub sample_share: Option<f64>,
     /// Whether a cgroup's accounting shows that the limit covers all that the workload is charged.
     pub is_checked: bool,
@@ -48,6 +50,56 @@ pub struct Advice {
     pub curve: Vec<Prediction>,
     /// A shell command that tries the limit.
     pub verify: Option<String>,
+    /// Sentences that follow on from the summary.
+    pub details: Vec<String>,
+    /// Whether the need comes from a replay, and not from the profile.
+    pub is_replayed: bool,
+    /// The most that its cgroup was charged during the recording, page cache included.
+    pub peak_bytes: Option<u64>,
+    /// The limit of its own that it had last, even where there is no number.
+    pub present_limit_bytes: Option<u64>,
+    /// Whether that limit, or a higher one, killed it or made it exceed the budget.
+    pub is_short: bool,
+    /// What is known of a workload that was cut down before its peak, or has none.
+    pub floor: Option<Floor>,
+    /// What was growing at the end, or up to a kill.
+    pub growth: Option<Growth>,
+}
+
+/// The least that a workload needs, where the most is unknown.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Floor {
+    /// With the kernel's own memory.
+    pub bytes: u64,
+    /// After a kill, a limit to record again under.
+    pub try_bytes: Option<u64>,
+}
+
+/// The growth of memory that cannot be evicted.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Growth {
+    /// The object that grew most.
+    pub name: Option<Name>,
+    /// Of all such memory.
+    pub bytes_per_second: f64,
+    /// Where it had got to at the end; `None` if it ended in a kill.
+    pub level_bytes: Option<u64>,
+    /// From the end, until it reaches the present limit.
+    pub seconds_to_limit: Option<f64>,
+}
+
+/// A stretch of a recording.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Span {
+    /// From the start of the recording.
+    pub start_seconds: u64,
+    /// Likewise.
+    pub end_seconds: u64,
+    /// Its start, where the trace has the time of day.
+    pub start_unix_seconds: Option<u64>,
 }
 
 impl Advice {
@@ -84,20 +136,29 @@ pub struct Need {
     pub resolution_bytes: u64,
     /// The most that could not be evicted. With less, the workload is killed.
     pub unevictable_bytes: u64,
-    /// What the replay counted at this size.
+    /// The pages that are read again at this size.
     pub refaults: u64,
     /// The most of those in one epoch.
     pub worst_epoch_refaults: u64,
     /// The limit to set.
     pub limit: Limit,
-    /// Whether the refaults are estimated from evidence within the epochs, and not only replayed.
+    /// Whether the refaults come from reuse distances, and not from a replay.
     pub is_estimated: bool,
     /// The part of `bytes` for inodes and dentries that the workload comes back to.
     pub names_bytes: u64,
-    /// The part for pages that wait to be written, and inodes that only pass through.
+    /// The part for what is slow to leave: dirty pages, passing inodes, and pages read ahead in vain.
     pub dirty_bytes: u64,
-    /// The part for data that a thrashing workload had not come to yet, which is extrapolated.
+    /// The part for old data that the workload had not come to yet, and may.
     pub untouched_bytes: u64,
+    /// The part that cannot be evicted. It is below `unevictable_bytes` where that peak was at a time
+    /// that needed less.
+    pub pinned_bytes: u64,
+    /// The need lies between this and `bytes`.
+    pub least_bytes: u64,
+    /// How long a recording must be, at least, to narrow that.
+    pub record_seconds: Option<u64>,
+    /// When it needed the most, if the recording has more than one window.
+    pub worst_window: Option<Span>,
 }
 
 impl Need {
@@ -112,8 +173,51 @@ impl Need {
 
     /// Under a lower limit, the workload is killed.
     pub fn killed_below_bytes(&self) -> u64 {
-        (self.unevictable_bytes).saturating_add(self.limit.untraced_bytes())
+        self.unevictable_bytes + self.limit.kernel_bytes + self.limit.swapped_bytes
     }
+}
+
+/// A memory limit, and what it adds to the need.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Limit {
+    /// A whole number of MiB.
+    pub bytes: u64,
+    /// The kernel's memory that is charged to the workload: page tables, slab, stacks, sockets.
+    pub kernel_bytes: u64,
+    /// Whether all of that was recorded. If not, some is estimated.
+    pub kernel_recorded: bool,
+    /// On a host without swap, room for what was in swap during the recording, where the need
+    /// does not have it.
+    pub swapped_bytes: u64,
+    /// For runs that differ from the recorded one, rounding included.
+    pub margin_bytes: u64,
+    /// The swap to allow: room for all anonymous memory, or 0 on a host without swap.
+    pub swap_bytes: u64,
+    /// The part of the margin that is for memory which the recording could not see.
+    pub unchecked_bytes: u64,
+}
+
+/// A limit as one system spells it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Setting {
+    /// `cgroup`, `systemd`, `docker` or `kubernetes`.
+    pub system: &'static str,
+    /// The command, flags or YAML to paste.
+    pub text: String,
+}
+
+/// A budget, worked out for one trace.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Allowance {
+    /// Over the whole trace.
+    pub refaults: u64,
+    /// The time of one.
+    pub read_ns: f64,
+    /// The length of the trace, less any time between two runs; `None` with no clock.
+    pub duration_ns: Option<u64>,
 }
 
 /// How sure it is that no less than the need would do.
@@ -123,7 +227,7 @@ impl Need {
 pub enum Bound {
     /// A little less exceeds the budget.
     About,
-    /// The need is at or below the trace's resolution.
+    /// The need lies in a range, of which this is the top.
     AtMost,
 }
 
@@ -147,10 +251,12 @@ pub struct Prediction {
     pub refaults: Option<u64>,
     /// The time spent waiting for them, as a share of the trace's.
     pub stall_share: Option<f64>,
-    /// If not, the limit is below the trace's resolution, and there may be far more refaults.
+    /// If not, the evidence runs out above this limit, and there may be far more refaults.
     pub is_resolved: bool,
-    /// Whether the refaults are estimated from evidence within the epochs, and not only replayed.
+    /// Whether the refaults come from reuse distances, and not from a replay.
     pub is_estimated: bool,
+    /// Whether they are within the budget: in every window, unless it is a total.
+    pub is_within_budget: bool,
 }
 
 impl Prediction {
@@ -176,9 +282,66 @@ pub struct Present {
     pub predicted: Prediction,
     /// Whether the limit made it exceed the budget.
     pub was_thrashing: bool,
+    /// Whether it reached the limit.
+    pub was_full: bool,
+    /// What it read from storage, for whatever reason, where the recording says.
+    pub read_bytes: u64,
+    /// The time in which some process waited for memory, likewise.
+    pub waiting_seconds: f64,
 }
 
-/// What a subject holds at the workload's fullest moment.
+/// One object, or several that go together.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Subject {
+    /// The objects' name, or `DIRECTORY/*` for small files at any depth below it.
+    pub name: Name,
+    /// The objects' kind.
+    pub kind: ObjectKind,
+    /// The class that most of their pages have; `None` if none was referenced, or it was not
+    /// classified.
+    #[serde(serialize_with = "class_name")]
+    pub class: Option<Class>,
+    /// How many objects it stands for: none for memory that is in no object.
+    pub objects: usize,
+    /// If not, `class` says nothing.
+    #[serde(skip)]
+    pub(super) is_classified: bool,
+}
+
+impl Subject {
+    pub(super) fn new(name: Name, kind: ObjectKind, objects: usize) -> Self {
+        Self {
+            name,
+            kind,
+            class: None,
+            objects,
+            is_classified: false,
+        }
+    }
+
+    /// Its class, `unused`, or nothing where it was not classified.
+    pub fn class_name(&self) -> &'static str {
+        let none = if self.is_classified { "unused" } else { "" };
+        self.class.map_or(none, Class::as_str)
+    }
+}
+
+impl std::fmt::Display for Subject {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.name.as_bytes() {
+            b"" => f.write_str("unnamed memory"),
+            b"/*" => f.write_str("other small files"),
+            _ => self.name.fmt(f),
+        }
+    }
+}
+
+fn class_name<S: Serializer>(class: &Option<Class>, serializer: S) -> Result<S::Ok, S::Error> {
+    class.map(Class::as_str).serialize(serializer)
+}
+
+/// A subject's part of the need.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Cause {

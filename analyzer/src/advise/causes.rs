@@ -1,43 +1,70 @@
-//! Which objects the need goes to.
+//! What the need is made of. The parts add up to it.
 
-use super::groups::Rollup;
-use super::host::Host;
-use super::{Cause, Study, reuse};
-use crate::Result;
+use super::{Cause, Need, Subject};
+use crate::profile::{Holder, Run, Window};
+use pagetrail_formats::ObjectKind;
 
 const MOST_CAUSES: usize = 10;
 
-/// What each group holds at the fullest moment, in a memory of `need` frames. Largest first.
-pub(super) fn causes(
-    study: &Study,
-    host: &Host,
-    need: u64,
-    groups: &[Rollup],
-) -> Result<Vec<Cause>> {
-    let mut held = reuse::held_by_object(study, host.survey, host.swap())?;
-    // The charge can cap what is kept, and an estimate can put the need below one epoch's pages.
-    let mut room = need;
-    for kept in [true, false] {
-        let objects = study.trace.objects().iter().zip(&mut held);
-        let mut part: Vec<&mut u64> = objects
-            .filter(|(object, _)| kept == (object.kind.is_swap_backed() && !host.swap()))
-            .map(|(_, pages)| pages)
-            .collect();
-        let wanted: u64 = part.iter().map(|pages| **pages).sum();
-        let given = wanted.min(if kept { host.room.unevictable } else { room });
-        for pages in part.iter_mut().filter(|_| given < wanted) {
-            **pages = (u128::from(**pages) * u128::from(given) / u128::from(wanted)) as u64;
-        }
-        room = room.saturating_sub(given);
-    }
-    let least = study.bytes(held.iter().sum::<u64>() / 100).max(1);
-    let cause = |group: &Rollup| Cause {
-        subject: group.subject.clone(),
-        bytes: study.bytes(group.members.iter().map(|at| held[at.index()]).sum()),
+/// The parts of `need`, which `window` decided, largest first.
+pub(super) fn causes(run: &Run, window: &Window, need: &Need) -> Vec<Cause> {
+    let (traced, mut left) = (window.fullest.pinned.traced, need.bytes);
+    let mut take = |bytes: u64| {
+        let taken = bytes.min(left);
+        left -= taken;
+        taken
     };
-    let causes = groups.iter().map(cause);
-    let mut causes: Vec<_> = causes.filter(|cause| cause.bytes >= least).collect();
+    let unevictable = take(need.pinned_bytes);
+    let mut causes = vec![
+        other("[inodes and dentries]", take(need.names_bytes)),
+        other("[dirty pages and read-ahead]", take(need.dirty_bytes)),
+        other("[old data that it may yet use]", take(need.untouched_bytes)),
+    ];
+    let cache = take(u64::MAX);
+    let holders = |is_wanted: &dyn Fn(&Holder) -> bool| -> Vec<_> {
+        window.holders.iter().filter(|it| is_wanted(it)).collect()
+    };
+    if need.swap {
+        causes.extend(shares(run, &holders(&|_| true), cache + unevictable));
+    } else {
+        let named = unevictable.min(traced.anon);
+        causes.extend(shares(run, &holders(&|it| it.kind.is_swap_backed()), named));
+        let locked = traced.locked_file.min(unevictable - named);
+        causes.push(other(
+            "[charged, and in no traced page]",
+            unevictable - named - locked,
+        ));
+        causes.extend(shares(
+            run,
+            &holders(&|it| !it.kind.is_swap_backed()),
+            cache + locked,
+        ));
+    }
+    causes.retain(|cause| cause.bytes > need.bytes / 100);
     causes.sort_by_key(|cause| std::cmp::Reverse(cause.bytes));
     causes.truncate(MOST_CAUSES);
-    Ok(causes)
+    let rest = need.bytes - causes.iter().map(|cause| cause.bytes).sum::<u64>();
+    causes.extend((rest > 0).then(|| other("[everything else]", rest)));
+    causes
+}
+
+/// What each of `holders` has of `bytes`. They may have wanted more, at different times.
+fn shares(run: &Run, holders: &[&Holder], bytes: u64) -> Vec<Cause> {
+    let wanted: u128 = holders
+        .iter()
+        .map(|it| u128::from(run.bytes(it.pages)))
+        .sum();
+    let cause = |holder: &&Holder| Cause {
+        subject: Subject::new(holder.name.clone(), holder.kind, holder.objects),
+        bytes: (u128::from(run.bytes(holder.pages)) * wanted.min(bytes.into()) / wanted.max(1))
+            as u64,
+    };
+    holders.iter().map(cause).collect()
+}
+
+fn other(name: &str, bytes: u64) -> Cause {
+    Cause {
+        subject: Subject::new(name.into(), ObjectKind::Unknown, 0),
+        bytes,
+    }
 }

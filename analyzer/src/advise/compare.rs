@@ -1,6 +1,6 @@
 //! What changed between two traces of one workload.
 
-use super::{Advice, Amount, Bound, Need, Options, advise, groups};
+use super::{Advice, Amount, Bound, Need, Options, advise, groups, percent};
 use crate::Result;
 use crate::classify::{Class, Classification, Tally};
 use crate::trace::Trace;
@@ -180,7 +180,7 @@ fn changed_objects(before: &Profile, after: &Profile) -> Vec<ObjectChange> {
 
 fn verdict(measure: &str, change: Change, threshold: Amount, is_regression: bool) -> String {
     let [before, after] = [change.before, change.after].map(|size| format_bytes(size.unwrap_or(0)));
-    let by = super::words::percent(change.share().unwrap_or(0.0).abs());
+    let by = percent(change.share().unwrap_or(0.0).abs());
     match change.growth() {
         0 => format!("{measure} is unchanged at {before}."),
         ..0 => format!("{measure} fell by {by}, from {before} to {after}."),

@@ -1,41 +1,30 @@
 //! What the user asks for: how much paging is acceptable, and on what kind of host.
 
 use crate::policy::PolicySpec;
+use crate::profile::{Allowed, Settings};
 use crate::replay::Device;
-use crate::trace::Trace;
 use crate::{Error, Result};
-use pagetrail_formats::setting;
 use pagetrail_formats::units::{format_bytes, parse_bytes};
-use serde::Serialize;
+use pagetrail_formats::{Header, setting};
 use std::str::FromStr;
-
-/// The default budget: this share of the time spent waiting.
-pub(super) const DEFAULT_STALL: f64 = 0.01;
-/// The default budget where the trace has no clock: this share of the references.
-const DEFAULT_REFERENCES: f64 = 0.001;
-
-/// Some task may be waiting all the time while others work, so no more of it than this is taken off.
-const MOST_WAITING: f64 = 0.9;
-
-/// Linux's usual `read_ahead_kb`, and the most that is modelled.
-const DEFAULT_READ_AHEAD: u64 = 128 << 10;
-const MOST_READ_AHEAD: u64 = 64 << 20;
 
 /// The assumptions behind advice. The default is the safe one: a host without swap.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Options {
-    /// By default 1% of the time, or 0.1% of the references where the trace has no clock.
+    /// By default 1% of the workload's work, or 0.1% of the references where the trace has no clock.
     pub budget: Option<Budget>,
     /// What evicted pages are read back from.
     pub device: Device,
     /// Whether the host has swap.
     pub swap: bool,
-    /// By default, the model of the kernel that was recorded.
+    /// A policy to replay, in place of the profile. Hints are replayed with it too, and by default
+    /// with the model of the kernel that was recorded.
     pub policy: Option<PolicySpec>,
     /// The margin on top of the need. The default is wider for a trace that is not checked.
     pub headroom: Option<Amount>,
-    /// The device's read-ahead in bytes; by default 128 KiB for a recording, and else none.
+    /// The device's read-ahead in bytes; by default the recorded one, 128 KiB for an older
+    /// recording, and else none.
     pub read_ahead: Option<u64>,
     /// Memory limits, in bytes, at which to predict the refaults.
     pub limits: Vec<u64>,
@@ -45,8 +34,10 @@ pub struct Options {
     pub best_effort: bool,
     /// Look for hints, which takes as long again.
     pub hints: bool,
-    /// Fill in [`super::Advice::curve`], which takes a replay for each point.
+    /// Fill in [`super::Advice::curve`], which with a `policy` takes a replay for each point.
     pub curve: bool,
+    /// Make the profile from every page, however many there are.
+    pub exact: bool,
 }
 
 impl Default for Options {
@@ -63,6 +54,7 @@ impl Default for Options {
             best_effort: false,
             hints: true,
             curve: true,
+            exact: false,
         }
     }
 }
@@ -71,26 +63,15 @@ impl Default for Options {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Budget {
-    /// A share of the time spent waiting for them; with no clock, a share of the references.
+    /// The time spent waiting for them in any five minutes, as a share of that in which the workload
+    /// ran. With no clock, a share of the references.
     Share(f64),
-    /// A number for each second of the trace.
+    /// A number for each second, in any five minutes.
     PerSecond(f64),
     /// A number over the whole trace.
     Refaults(u64),
     /// Time spent waiting over the whole trace.
     StallNs(f64),
-}
-
-/// A budget, worked out for one trace.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Allowance {
-    /// Over the whole trace.
-    pub refaults: u64,
-    /// The time of one.
-    pub read_ns: f64,
-    /// The length of the trace, less what a limit made the workload wait; `None` with no clock.
-    pub duration_ns: Option<u64>,
 }
 
 /// A size, or a share of another.
@@ -105,6 +86,12 @@ pub enum Amount {
 fn number(text: &str) -> Option<f64> {
     let value: f64 = text.trim().parse().ok()?;
     (value.is_finite() && value >= 0.0).then_some(value)
+}
+
+impl Budget {
+    /// The default, and that where a trace has no clock.
+    pub(super) const USUAL: Self = Self::Share(0.01);
+    const WITHOUT_CLOCK: Self = Self::Share(0.001);
 }
 
 impl FromStr for Budget {
@@ -145,7 +132,7 @@ impl FromStr for Amount {
 impl std::fmt::Display for Amount {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match *self {
-            Self::Share(share) => f.write_str(&super::words::percent(share)),
+            Self::Share(share) => f.write_str(&format!("{}%", (share * 1e8).round() / 1e6)),
             Self::Bytes(bytes) => f.write_str(&format_bytes(bytes)),
         }
     }
@@ -162,64 +149,47 @@ impl Amount {
 }
 
 impl Options {
-    /// The length of an epoch, for a trace whose epochs have no times of their own.
-    pub(super) fn nominal_epoch_ns(&self, trace: &Trace) -> Option<u64> {
-        let nominal = self.epoch_ns.or(trace.header().epoch_ns);
-        nominal.filter(|&ns| ns > 0 && trace.duration_ns().is_none())
+    /// What the profile must be made with.
+    pub fn settings(&self) -> Result<Settings> {
+        if self.read_ahead > Some(Settings::MOST_READ_AHEAD) {
+            let most = format_bytes(Settings::MOST_READ_AHEAD);
+            return Err(Error::Usage(format!("read-ahead can be at most {most}")));
+        }
+        Ok(Settings {
+            epoch_ns: self.epoch_ns,
+            read_ahead: self.read_ahead,
+            is_exact: self.exact,
+        })
     }
 
-    /// With enough memory the same work would have taken `waited_ns` less.
-    pub(super) fn allowance(&self, trace: &Trace, waited_ns: u64) -> Result<Allowance> {
-        let nominal = self.nominal_epoch_ns(trace);
-        let running_ns = (trace.duration_ns()).map(|ns| ns.saturating_sub(trace.between_runs_ns()));
-        let duration_ns = running_ns.or(nominal.map(|ns| ns.saturating_mul(trace.epoch_span())));
-        let duration_ns =
-            duration_ns.map(|ns| ns - waited_ns.min((ns as f64 * MOST_WAITING) as u64));
-        let read_ns = self.device.read_ns.max(1.0);
-        let references = trace.references() as f64;
-        let refaults = match (self.budget, duration_ns.map(|ns| ns as f64)) {
-            (None, Some(ns)) => DEFAULT_STALL * ns / read_ns,
-            (None, None) => DEFAULT_REFERENCES * references,
-            (Some(Budget::Share(share)), Some(ns)) => share * ns / read_ns,
-            (Some(Budget::Share(share)), None) => share * references,
-            (Some(Budget::PerSecond(rate)), Some(ns)) => rate * ns / 1e9,
-            (Some(Budget::PerSecond(_)), None) => {
+    pub(super) fn read_ns(&self) -> f64 {
+        self.device.read_ns.max(1.0)
+    }
+
+    /// The budget for a trace of this length.
+    pub(super) fn allowed(&self, duration_ns: Option<u64>, references: u64) -> Result<Allowed> {
+        let usual = duration_ns.map_or(Budget::WITHOUT_CLOCK, |_| Budget::USUAL);
+        Ok(match (self.budget.unwrap_or(usual), duration_ns) {
+            (Budget::Share(share), Some(_)) => Allowed::OfWork(share / self.read_ns()),
+            (Budget::Share(share), None) => Allowed::Total(share * references as f64),
+            (Budget::PerSecond(rate), Some(_)) => Allowed::OfTime(rate / 1e9),
+            (Budget::PerSecond(_), None) => {
                 return Err(Error::Usage(
                     "the trace has no clock, so a budget cannot be a rate; give a number of \
                      page-ins, or say how long an epoch was with --epoch-length"
                         .into(),
                 ));
             }
-            (Some(Budget::Refaults(count)), _) => count as f64,
-            (Some(Budget::StallNs(ns)), _) => ns / read_ns,
-        };
-        Ok(Allowance {
-            refaults: refaults.round() as u64,
-            read_ns,
-            duration_ns,
+            (Budget::Refaults(count), _) => Allowed::Total(count as f64),
+            (Budget::StallNs(ns), _) => Allowed::Total(ns / self.read_ns()),
         })
     }
 
-    pub(super) fn read_ahead_pages(&self, trace: &Trace) -> Result<u32> {
-        let default = if trace.is_recording() {
-            DEFAULT_READ_AHEAD
-        } else {
-            0
-        };
-        match self.read_ahead.unwrap_or(default) {
-            bytes @ ..=MOST_READ_AHEAD => Ok((bytes / u64::from(trace.header().page_size)) as u32),
-            _ => Err(Error::Usage(format!(
-                "read-ahead can be at most {}",
-                format_bytes(MOST_READ_AHEAD)
-            ))),
-        }
-    }
-
-    pub(super) fn policy_for(&self, trace: &Trace) -> Result<PolicySpec> {
+    pub(super) fn policy_for(&self, header: &Header) -> Result<PolicySpec> {
         if let Some(policy) = &self.policy {
             return Ok(policy.clone());
         }
-        let recorded = |key: &str| Some(trace.header().settings.get(&key.into())?.to_string());
+        let recorded = |key: &str| Some(header.settings.get(&key.into())?.to_string());
         let name = match recorded(setting::MULTI_GEN_LRU).as_deref() {
             Some("on") => "mglru",
             _ => "linux-lru",

@@ -1,7 +1,6 @@
 //! One workload's advice beside the limit that it has: a row in the overview of a machine.
 
-use super::Advice;
-use super::charge::cgroup_charge;
+use super::{Advice, Bound};
 use crate::trace::Trace;
 use pagetrail_formats::units::format_bytes;
 use pagetrail_formats::{WorkloadKind, WorkloadName};
@@ -15,7 +14,7 @@ pub struct Standing {
     pub kind: WorkloadKind,
     /// Its name, made safe to print.
     pub name: String,
-    /// The limit that it had last.
+    /// The limit of its own that it had last.
     pub present_limit_bytes: Option<u64>,
     /// The most that its cgroup was charged during the recording, page cache included.
     pub peak_bytes: Option<u64>,
@@ -31,6 +30,10 @@ pub struct Standing {
     pub is_checked: bool,
     /// The codes of what rules out a number, or makes it unsafe.
     pub doubts: Vec<&'static str>,
+    /// Whether the need is the top of a range.
+    pub is_range: bool,
+    /// After a kill, a limit to record again under.
+    pub try_bytes: Option<u64>,
 }
 
 /// What a workload's present limit does to it.
@@ -53,52 +56,75 @@ pub enum Verdict {
 }
 
 impl Standing {
-    /// `advice` is that on `trace`, which holds the workload `name` alone.
-    pub fn new(name: &WorkloadName, trace: &Trace, advice: &Advice) -> Self {
-        let charges = || trace.epochs().iter().filter_map(cgroup_charge);
-        let present = charges().next_back().and_then(|charge| charge.limit);
+    /// `advice` is that on `_trace`, which holds the workload `name` alone.
+    pub fn new(name: &WorkloadName, _trace: &Trace, advice: &Advice) -> Self {
+        Self::of(name, advice)
+    }
+
+    /// `advice` is that on the workload `name` alone.
+    pub fn of(name: &WorkloadName, advice: &Advice) -> Self {
+        let present = advice.present_limit_bytes;
         let limit = advice.need.as_ref().map(|need| need.limit.bytes);
         let verdict = match (present, limit) {
-            _ if charges().any(|charge| charge.kills > Some(0)) => Verdict::Killed,
-            _ if advice.present.as_ref().is_some_and(|at| at.was_thrashing) => Verdict::Thrashing,
+            _ if advice.doubts.iter().any(|it| it.code == "killed") => Verdict::Killed,
+            _ if advice.is_short => Verdict::Thrashing,
             (_, None) => Verdict::Unknown,
             (None, _) => Verdict::Unlimited,
             _ if present < limit => Verdict::Tight,
             _ => Verdict::Ample,
         };
-        let peaks = charges().map(|charge| charge.peak.unwrap_or(0).max(charge.fullest.total()));
         Self {
             kind: name.kind,
             name: name.name.to_string(),
             present_limit_bytes: present,
-            peak_bytes: peaks.max(),
+            peak_bytes: advice.peak_bytes,
             need_bytes: advice.need.as_ref().map(|need| need.bytes),
             limit_bytes: limit,
             saved_bytes: (present.zip(limit)).and_then(|(now, then)| now.checked_signed_diff(then)),
             verdict,
             is_checked: advice.is_checked,
             doubts: advice.doubts.iter().map(|doubt| doubt.code).collect(),
+            is_range: (advice.need.as_ref()).is_some_and(|need| need.bound == Bound::AtMost),
+            try_bytes: advice.floor.as_ref().and_then(|floor| floor.try_bytes),
         }
     }
 
     /// What would be saved or is at risk, in a few words.
     pub fn remark(&self) -> String {
         let gap = (self.saved_bytes).map(|bytes| format_bytes(bytes.unsigned_abs()));
-        let doubts = self.doubts.join(", ");
+        let reason = |&code| match code {
+            "still-growing" => "it keeps growing",
+            "idle" => "it did no work",
+            "too-short" => "it was seen too briefly",
+            "unseen-pages" => "some pages could not be seen",
+            other => other,
+        };
+        let doubts = self
+            .doubts
+            .iter()
+            .map(reason)
+            .collect::<Vec<_>>()
+            .join(", ");
         let remark = match (self.verdict, gap) {
-            (Verdict::Killed, _) => return "at risk: was killed, so its peak is unknown".into(),
+            (Verdict::Killed, _) => {
+                let next = self
+                    .try_bytes
+                    .map(|bytes| format!("; try {}", format_bytes(bytes)));
+                return format!("at risk: was killed{}", next.unwrap_or_default());
+            }
             (Verdict::Unknown, _) => return format!("no number: {doubts}"),
-            (Verdict::Thrashing, Some(gap)) => format!("at risk: thrashing, {gap} short"),
+            (Verdict::Thrashing, Some(gap)) => format!("at risk: thrashing, needs {gap} more"),
             (Verdict::Thrashing, None) => "at risk: thrashing".into(),
-            (Verdict::Tight, Some(gap)) => format!("at risk: {gap} short"),
+            (Verdict::Tight, Some(gap)) => format!("held so far; needs {gap} more"),
             (Verdict::Ample, _) if self.saved_bytes == Some(0) => "as advised".into(),
             (Verdict::Ample, Some(gap)) => format!("saves {gap}"),
             _ => "has no limit".into(),
         };
-        match (self.doubts.is_empty(), self.is_checked) {
-            (false, _) => format!("{remark}; unsafe: {doubts}"),
-            (true, false) => format!("{remark}; unchecked"),
-            (true, true) => remark,
+        match () {
+            () if !self.doubts.is_empty() => format!("{remark}; unsafe: {doubts}"),
+            () if !self.is_checked => format!("{remark}; try it first"),
+            () if self.is_range => format!("{remark}; may need less"),
+            () => remark,
         }
     }
 }

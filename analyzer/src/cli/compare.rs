@@ -5,7 +5,6 @@ use super::table::{Cell, Column, Format, FormatArgs, Table};
 use super::{Status, say, usage};
 use pagetrail::advise::{Amount, Change, Comparison, Profile, compare};
 use pagetrail::classify::Class;
-use pagetrail::policy::PolicySpec;
 use pagetrail_formats::units::format_bytes;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -38,12 +37,10 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     if args.before == Path::new("-") && args.after == args.before {
         return Err(usage("only one of the traces can come from standard input"));
     }
-    let mut options = args.question.options()?;
+    let options = args.question.options()?;
     let (before, first) = args
         .question
         .analyze(&args.before, &options, Profile::new)?;
-    // A change of kernel between the recordings is not the workload's regression.
-    options.policy = Some(PolicySpec::parse(&before.advice().policy)?);
     let (after, second) = args.question.analyze(&args.after, &options, Profile::new)?;
     let comparison = compare(&before, &after, args.threshold);
     let printed = print(&comparison, args.format.format);

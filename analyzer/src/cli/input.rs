@@ -3,7 +3,7 @@
 use super::choice::ChoiceArgs;
 use super::reading::ReadingArgs;
 use super::{Status, progress, warn};
-use anyhow::{Context, bail};
+use anyhow::{Context, anyhow};
 use pagetrail::trace::{LoadOptions, Trace};
 use pagetrail::transform::{self, Cut, IntoEpochs, Point, Select};
 use pagetrail::workloads::{self, Workloads};
@@ -170,12 +170,16 @@ pub fn load(
     drop(reading);
     let status = report_losses(path, trace.losses());
     if trace.references() == 0 {
-        bail!(
-            "{}: there are no page references to analyze; check the file and any filters",
-            shown(path)
-        );
+        return Err(nothing_to_analyze(path));
     }
     Ok((trace, status))
+}
+
+pub fn nothing_to_analyze(path: &Path) -> anyhow::Error {
+    anyhow!(
+        "{}: there are no page references to analyze; check the file and any filters",
+        shown(path)
+    )
 }
 
 /// Names each loss on standard error.

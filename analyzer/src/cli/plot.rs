@@ -56,14 +56,10 @@ pub fn waiting(advice: &Advice) -> Vec<String> {
         let mut line = format!("{:>12}  ", format_bytes(point.limit_bytes));
         line += &match point.refaults {
             Some(refaults) => {
-                let how = if point.is_resolved {
-                    point.basis()
-                } else {
-                    "unresolved"
-                };
+                let doubt = if point.is_resolved { "" } else { "or more" };
                 let bar = bar(refaults, advice.budget.refaults);
                 format!(
-                    "{bar} {:>7}  {how:<10}",
+                    "{bar} {:>7} {doubt:<7}",
                     figure(refaults, point.stall_share)
                 )
             }

@@ -107,8 +107,8 @@ impl<'a> Job<'a> {
         &self,
         policy: &mut P,
     ) -> Result<Outcome> {
-        let mut memory = self.empty_memory();
-        let kernel = Kernel::new(self.trace, self.machine, &mut memory);
+        let memory = self.empty_memory();
+        let kernel = Kernel::new(self.trace, self.machine, &memory);
         let counts_epochs = !self.trace.is_reference_string()
             || self.trace.options().epoch_refs > 1
                 && self.trace.epoch_span() <= MOST_COUNTED_EPOCHS;

@@ -16,8 +16,6 @@ pub struct Machine {
     /// The largest window of Linux's own read-ahead, in pages. With it, `page_ins` and `refaults`
     /// count evicted pages that are read ahead, as the kernel does, so they are not misses.
     pub(crate) linux_read_ahead: u32,
-    /// For each epoch, frames that the trace's pages cannot have; empty for none.
-    pub(crate) reserved: Vec<u64>,
     /// In a warm start, count every page as having been resident. Those of a workload that was
     /// short of memory would have been, with more.
     pub(crate) all_were_resident: bool,
@@ -46,7 +44,6 @@ impl Default for Machine {
             swap: true,
             read_ahead: 0,
             linux_read_ahead: 0,
-            reserved: Vec::new(),
             all_were_resident: false,
             prepage: 0,
             drop_behind: false,

@@ -189,8 +189,7 @@ impl<P: Policy> Visitor for Engine<'_, P> {
             self.drop_pages(pages);
         }
         if let Some(kernel) = &mut self.kernel {
-            let stop = kernel.end_epoch(self.policy, &mut self.memory).err();
-            self.stop = self.stop.or(stop);
+            kernel.end_epoch(self.policy, &mut self.memory);
         }
         let outcome = &mut self.memory.outcome;
         outcome.frame_epochs += self.memory.used;

@@ -66,7 +66,6 @@ impl SizeUnit {
 pub(super) enum Mark {
     /// A line through marked points.
     Curve,
-    Dashed,
     Dotted,
     Steps,
     DashedSteps,

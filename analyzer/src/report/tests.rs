@@ -119,8 +119,8 @@ fn the_first_chart_is_the_cost_of_each_limit() {
             .starts_with(title)
     );
     let costs = chart(&page, title);
-    assert_eq!(values(&costs, "replayed").last(), Some(&Some(0.0)));
-    assert!(values(&costs, "unresolved: too small to judge")[0] > Some(20.0));
+    assert_eq!(values(&costs, "predicted").last(), Some(&Some(0.0)));
+    assert!(values(&costs, "may be far worse")[0] > Some(20.0));
     let notes = costs["notes"].to_string();
     assert!(
         ["budget", "advised", "never evicts"]

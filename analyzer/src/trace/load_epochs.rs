@@ -188,6 +188,7 @@ impl Loader {
             cpu_ns: cpu.collect(),
             counters: epoch.counters.clone(),
             quality: epoch.quality.clone(),
+            caveats: epoch.caveats.clone(),
             ..EpochFacts::default()
         }
     }

@@ -21,7 +21,7 @@ pub(crate) use access::Access;
 pub use access::is_code;
 pub(crate) use future::{Future, FutureCursor};
 pub use layout::Layout;
-pub(crate) use origin::{STARTED_IN_EPOCH, Start, Target};
+pub(crate) use origin::{Origin, STARTED_IN_EPOCH, Target};
 pub use page::{Page, Pages};
 pub(crate) use page_ids::prefetch;
 pub use walk::Visitor;
@@ -136,6 +136,8 @@ pub struct EpochFacts {
     pub counters: Counters,
     /// How well it was recorded.
     pub quality: Quality,
+    /// Its own caveats.
+    pub(crate) caveats: Vec<Caveat>,
     /// With the index of each of its objects.
     pub(crate) detail: Option<Arc<(Detail, Vec<ObjectIndex>)>>,
 }
@@ -380,8 +382,8 @@ impl Trace {
     }
 }
 
-/// Both loaders meet this where a source changes its kind of block.
-fn mixed_blocks() -> crate::Error {
+/// The error where a source changes its kind of block.
+pub(crate) fn mixed_blocks() -> crate::Error {
     pagetrail_formats::Error::invalid(
         "the trace",
         "it mixes epochs with a reference string",

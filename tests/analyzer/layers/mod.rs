@@ -11,11 +11,11 @@ use std::path::Path;
 const ANALYZER: &[&str] = &[
     "error rows",
     "trace",
-    "collections generate transform",
+    "collections generate profile transform",
     "engine workloads",
     "policy",
     "replay",
-    "classify locality tlb within",
+    "classify locality tlb",
     "advise",
     "parquet report",
     "input",

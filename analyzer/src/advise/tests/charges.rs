@@ -1,32 +1,11 @@
 //! Advice on recordings that have the kernel's accounting.
 
 use super::*;
-use pagetrail_formats::{Charge, ChargeScope, Footprint, Lookups, ObjectDetail, ObjectKind};
+use crate::policy::PolicySpec;
+use pagetrail_formats::{Charge, ChargeScope, Footprint, Lookups, ObjectKind};
 
-const MIB: u64 = 1 << 20;
-const MIB_PAGES: u64 = MIB / PAGE;
-
-/// Gives every epoch a cgroup's charge of 4 MiB of heap, as `change` leaves it.
-fn charged(mut script: Script, change: impl Fn(usize, &mut Charge)) -> Script {
-    for (at, detail) in script.details.iter_mut().enumerate() {
-        let charge = detail.charge.insert(Charge::default());
-        charge.scope = ChargeScope::Cgroup;
-        charge.sees_every_peak = true;
-        charge.fullest.anon = Some(4 * MIB);
-        change(at, charge);
-        charge.end = charge.fullest;
-        charge.pinned_peak = charge.pinned_peak.max(Some(charge.fullest.pinned()));
-    }
-    script
-}
-
-fn heap() -> Script {
+pub fn heap() -> Script {
     Script::new(20).hot("heap", 4 * MIB_PAGES)
-}
-
-fn limit_mib(script: &Script) -> u64 {
-    let advice = script.advise(&Options::default());
-    advice.need.expect("a number").limit.bytes / MIB
 }
 
 fn unexplained(advice: &Advice) -> Vec<(Kind, u64)> {
@@ -48,7 +27,7 @@ fn the_limit_covers_each_kind_that_is_not_traced() {
         (Kind::Brief, |c| c.pinned_peak = Some(100 * MIB)),
     ];
     for (kind, change) in cases {
-        let script = charged(heap(), |at, charge| {
+        let script = heap().charged(|at, charge| {
             if at == 7 {
                 change(charge);
             }
@@ -57,7 +36,7 @@ fn the_limit_covers_each_kind_that_is_not_traced() {
         assert_eq!(unexplained(&advice), [(kind, 96)]);
         let need = advice.need.unwrap();
         assert_eq!(need.killed_below_bytes(), 100 * MIB, "{kind:?}");
-        assert_eq!(need.limit.bytes, 112 * MIB, "{kind:?}");
+        assert_eq!(need.limit.bytes, 110 * MIB, "{kind:?}");
         assert!(advice.is_checked && advice.curve[0].refaults.is_none());
         assert_eq!(advice.curve.last().unwrap().refaults, Some(0));
     }
@@ -65,15 +44,15 @@ fn the_limit_covers_each_kind_that_is_not_traced() {
 
 #[test]
 fn the_limit_covers_start_up() {
-    let script = charged(heap(), |at, charge| {
+    let script = heap().charged(|at, charge| {
         charge.earlier_pinned_peak = (at == 0).then_some(100 * MIB);
     });
-    assert_eq!(limit_mib(&script), 112);
+    assert_eq!(Script::limit_mib(&script), 110);
 }
 
 #[test]
 fn a_peak_pushes_the_cache_out() {
-    let script = charged(heap().hot("/table", 8 * MIB_PAGES), |at, charge| {
+    let script = heap().hot("/table", 8 * MIB_PAGES).charged(|at, charge| {
         charge.pinned_peak = (at == 7).then_some(12 * MIB);
     });
     let options = Options {
@@ -83,16 +62,13 @@ fn a_peak_pushes_the_cache_out() {
     let advice = script.advise(&options);
     let refaults: Vec<_> = advice.predictions.iter().map(|p| p.refaults).collect();
     assert_eq!((refaults[0], refaults[2]), (None, Some(0)));
-    // All but 1 MiB of the table goes, and is read again during the peak and after it.
-    assert!(
-        (7 * MIB_PAGES..=16 * MIB_PAGES).contains(&refaults[1].unwrap()),
-        "{refaults:?}"
-    );
+    // All but 1 MiB of the table goes, in each epoch of the peak's window for all that is known.
+    assert!(refaults[1] >= Some(19 * 7 * MIB_PAGES), "{refaults:?}");
 }
 
 #[test]
-fn every_policy_copes_with_a_changing_reserve() {
-    let script = charged(heap().scan("/table", 600, 200), |at, charge| {
+fn every_policy_can_be_replayed() {
+    let script = heap().scan("/table", 600, 200).charged(|at, charge| {
         charge.fullest.sockets = Some(at as u64 % 3 * MIB);
     });
     for policy in PolicySpec::parse_list("all").unwrap() {
@@ -113,44 +89,37 @@ fn arena() -> Script {
 
 #[test]
 fn the_charge_caps_the_trace_only_where_no_peak_can_hide() {
-    assert_eq!(limit_mib(&charged(arena(), |_, _| {})), 7);
-    let old_kernel = charged(arena(), |_, charge| {
+    assert_eq!(Script::limit_mib(&arena().charged(|_, _| {})), 7);
+    let old_kernel = arena().charged(|_, charge| {
         (charge.sees_every_peak, charge.peak) = (false, Some(50 * MIB));
     });
-    assert_eq!(limit_mib(&old_kernel), 57);
-    let full = charged(arena(), |_, charge| {
+    assert_eq!(Script::limit_mib(&old_kernel), 56);
+    let full = arena().charged(|_, charge| {
         (charge.limit, charge.peak) = (Some(200 * MIB), Some(200 * MIB));
         (charge.sees_every_peak, charge.fullest.file) = (false, Some(190 * MIB));
     });
-    assert_eq!(limit_mib(&full), 112);
+    assert_eq!(Script::limit_mib(&full), 110);
 }
 
 #[test]
 fn memory_that_is_charged_elsewhere_still_counts() {
     let mut shared = heap().hot("segment", 96 * MIB_PAGES);
     (shared.epochs.iter_mut()).for_each(|epoch| epoch.objects[1].kind = ObjectKind::Shm);
-    assert_eq!(limit_mib(&charged(shared, |_, _| {})), 112);
+    assert_eq!(Script::limit_mib(&shared.charged(|_, _| {})), 110);
 
     let mut moved = service(20);
     moved.epochs[0].activity[0].resident = (0..100 * MIB_PAGES).into();
-    assert_eq!(limit_mib(&charged(moved, |_, _| {})), 112);
+    assert_eq!(Script::limit_mib(&moved.charged(|_, _| {})), 110);
 }
 
 #[test]
 fn without_a_cgroup_the_advice_says_so_and_errs_high() {
-    let processes = charged(arena(), |_, charge| charge.scope = ChargeScope::Processes);
+    let processes = arena().charged(|_, charge| charge.scope = ChargeScope::Processes);
     for script in [processes, heap()] {
         let advice = script.advise(&Options::default());
-        assert!(!advice.is_checked && advice.summary[1].contains("unchecked"));
-        assert_eq!(advice.need.unwrap().limit.bytes, 38 * MIB);
+        assert!(!advice.is_checked && advice.summary[3].contains("lacks the kernel's own figures"));
+        assert_eq!(advice.need.unwrap().limit.bytes, 33 * MIB);
     }
-}
-
-fn detail_of(script: &mut Script, epoch: usize) -> &mut ObjectDetail {
-    let mut detail = ObjectDetail::default();
-    detail.object = script.epochs[epoch].activity.last().unwrap().object;
-    script.details[epoch].objects = vec![detail];
-    &mut script.details[epoch].objects[0]
 }
 
 #[test]
@@ -158,7 +127,7 @@ fn pages_that_the_program_drops_leave_and_get_no_hint() {
     let mut script = Script::new(40).hot("heap", 1000);
     let read = script.touch(10, "/log", 0..8000);
     (read.in_order, read.freed) = (true, (0..7744).into());
-    let detail = detail_of(&mut script, 10);
+    let detail = script.detail_of(10);
     (detail.most_held, detail.is_dropped) = (Some(256), true);
     let advice = script.advise(&strict(false));
     assert_eq!(advice.used_bytes, 1256 * PAGE);
@@ -169,7 +138,7 @@ fn pages_that_the_program_drops_leave_and_get_no_hint() {
 fn a_file_read_again_within_an_epoch_must_fit() {
     let mut script = Script::new(40).hot("heap", 1000);
     script.touch(10, "/table", 0..8000).in_order = true;
-    detail_of(&mut script, 10).repeats = 7 * 8000;
+    script.detail_of(10).repeats = 7 * 8000;
     let need = script.advise(&strict(false)).need.unwrap();
     assert_eq!(need.bytes, 9000 * PAGE);
 }
@@ -177,12 +146,12 @@ fn a_file_read_again_within_an_epoch_must_fit() {
 #[test]
 fn names_count_as_far_as_the_workload_returns_to_them() {
     let with_returns = |returned| {
-        let mut script = charged(heap(), |_, _| {});
+        let mut script = heap().charged(|_, _| {});
         let lookups = script.details[3].lookups.insert(Lookups::default());
         (lookups.new, lookups.returned, lookups.returns) = (20_000, returned, returned * 4);
-        limit_mib(&script)
+        Script::limit_mib(&script)
     };
-    assert_eq!([with_returns(0), with_returns(20_000)], [15, 44]);
+    assert_eq!([with_returns(0), with_returns(20_000)], [7, 44]);
 }
 
 #[test]
@@ -209,7 +178,7 @@ fn a_file_that_is_only_written_needs_room_for_dirty_pages_and_no_more() {
 fn a_command_seen_from_start_to_end_gets_a_limit_however_short() {
     let mut script = Script::new(1).hot("heap", 4 * MIB_PAGES);
     script.header.target = "sh -c 'make; make'".into();
-    let mut script = charged(script, |_, _| {});
+    let mut script = script.charged(|_, _| {});
     assert_withheld(&script.advise(&Options::default()), "too-short");
     script.epochs[0].activity[0].gone = true;
     assert_eq!(
@@ -219,76 +188,12 @@ fn a_command_seen_from_start_to_end_gets_a_limit_however_short() {
 }
 
 #[test]
-fn a_limit_that_thrashed_is_never_advised_and_a_kill_gives_no_number() {
-    let short_of_memory = |kills| {
-        let script = charged(heap(), |_, charge| {
-            (charge.limit, charge.peak) = (Some(60 * MIB), Some(60 * MIB));
-            (charge.file_refaults, charge.kills) = (Some(5000), Some(kills));
-        });
-        script.advise(&Options::default())
-    };
-    let advice = short_of_memory(0);
-    let present = advice.present.unwrap();
-    assert!(present.was_thrashing && advice.need.unwrap().limit.bytes > 60 * MIB);
-    assert_eq!(
-        (present.refaults, present.predicted.refaults),
-        (Some(100_000), Some(0))
-    );
-    assert!(
-        advice.summary[1].contains("may be higher"),
-        "{:?}",
-        advice.summary
-    );
-    assert_withheld(&short_of_memory(1), "killed");
-}
-
-#[test]
-fn a_count_below_the_resolution_is_not_called_a_bound() {
-    let script = charged(heap().hot("/index", 5000), |_, charge| {
-        (charge.limit, charge.peak) = (Some(12 * MIB), Some(12 * MIB));
-        (charge.file_refaults, charge.kills) = (Some(5000), Some(0));
-    });
-    let advice = script.advise(&Options::default());
-    assert!(!advice.present.unwrap().predicted.is_resolved);
-    let sentence = &advice.summary[1];
-    assert!(
-        sentence.contains("(unresolved") && !sentence.contains("at least"),
-        "{sentence}"
-    );
-}
-
-#[test]
-fn a_thrashing_service_gets_room_for_the_data_that_it_had_not_come_to() {
-    // Uniform reads of 60,000 pages of a larger file, of which the recording sees about 38,000.
-    let (mut script, mut rng) = (service(20), fastrand::Rng::with_seed(1));
-    for epoch in 0..20 {
-        script.touch(epoch, "/store", 0..0).referenced =
-            (0..3000).map(|_| rng.u64(..60_000)).collect();
-        script.epochs[epoch as usize].objects[1].size_pages = Some(500_000);
-    }
-    let script = charged(script, |_, charge| {
-        (charge.limit, charge.peak) = (Some(60 * MIB), Some(60 * MIB));
-        charge.file_refaults = Some(2500);
-    });
-    assert_needs(&script.advise(&strict(false)), 60_000..72_000, Bound::About);
-}
-
-#[test]
-fn all_of_an_epoch_that_the_recorder_did_not_watch_must_fit() {
-    let mut script = Script::new(20).hot("heap", 1000);
-    script.touch(10, "/site", 0..8000).in_order = true;
-    (script.details.iter_mut()).for_each(|detail| detail.reuse = Some(Vec::new()));
-    script.epochs[10].quality.late_ns = Some(3 * SECOND);
-    assert_needs(&script.advise(&strict(false)), 9000..9001, Bound::AtMost);
-}
-
-#[test]
 fn what_a_short_job_first_maps_must_fit() {
     for (name, swap) in [("heap", true), ("/database", false)] {
         let mut script = Script::new(1);
         script.touch(0, name, 0..8000).gone = swap;
         script.header.target = "job".into();
-        detail_of(&mut script, 0).is_mapped = !swap;
+        script.detail_of(0).is_mapped = !swap;
         script.details[0].reuse = Some(Vec::new());
         for part in 1..=10 {
             let mut look = Footprint::default();
@@ -305,12 +210,12 @@ fn what_a_short_job_first_maps_must_fit() {
 }
 
 #[test]
-fn the_margin_covers_page_cache_that_is_in_no_object() {
+fn there_is_room_for_a_little_page_cache_that_is_in_no_object() {
     let with_cache = |mib| {
         let script = heap().hot("/table", 40 * MIB_PAGES);
-        limit_mib(&charged(script, |_, charge| {
-            charge.fullest.file = Some(mib * MIB)
+        Script::limit_mib(&script.charged(|_, charge| {
+            (charge.fullest.file, charge.peak) = (Some(mib * MIB), Some((4 + mib) * MIB))
         }))
     };
-    assert_eq!([40, 50, 4000].map(with_cache), [49, 56, 63]);
+    assert_eq!([40, 44, 4000].map(with_cache), [50, 54, 59]);
 }

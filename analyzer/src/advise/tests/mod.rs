@@ -2,11 +2,12 @@
 
 mod charges;
 mod script;
+mod services;
 
 use super::*;
 use crate::classify::classify;
-use pagetrail_formats::{Caveat, PageSet};
-use script::{PAGE, SECOND, Script, strict};
+use pagetrail_formats::Caveat;
+use script::{MIB, MIB_PAGES, PAGE, SECOND, Script, strict};
 use std::ops::Range;
 
 #[track_caller]
@@ -43,21 +44,24 @@ fn a_repeated_scan_needs_room_beside_the_heap() {
         .hot("heap", 500)
         .scan("/table", 2000, 200)
         .advise(&strict(false));
-    assert_needs(&advice, 2500..2515, Bound::About);
+    assert_needs(&advice, 2500..2501, Bound::About);
     assert_eq!(
         causes(&advice),
-        [("/table".into(), 1800), ("heap".into(), 500)]
+        [("/table".into(), 2000), ("heap".into(), 500)]
     );
     assert_eq!(advice.used_bytes, 2500 * PAGE);
 }
 
 #[test]
 fn a_budget_that_pays_for_the_scan_leaves_only_the_heap() {
-    // 200 pages in 5 s are well within the default of 100 a second.
+    // 200 pages in 5 s are within 1% of a busy workload's time, and not of a quiet one's.
     let script = Script::new(60).hot("heap", 500).scan("/table", 2000, 200);
-    let advice = script.advise(&Options::default());
-    assert_eq!(advice.budget.refaults, 30_000);
-    assert_needs(&advice, 500..505, Bound::About);
+    let quiet = script.usual();
+    assert_eq!(quiet.budget.refaults, 3000);
+    assert_needs(&quiet, 2500..2501, Bound::About);
+    let busy = script.busy(20.0).usual();
+    assert_eq!(busy.budget.refaults, 30_000);
+    assert_needs(&busy, 500..705, Bound::About);
 }
 
 #[test]
@@ -72,13 +76,12 @@ fn a_large_file_read_once_needs_no_memory() {
 }
 
 #[test]
-fn a_file_used_once_in_unknown_order_gets_a_note() {
+fn a_file_used_once_in_unknown_order_may_have_to_fit() {
     let mut script = Script::new(40).hot("heap", 1000);
     script.touch(10, "/mapped", 0..24_600);
     let advice = script.advise(&strict(false));
-    assert_needs(&advice, 1000..1010, Bound::About);
-    let note = advice.notes.iter().find(|note| note.code == "used-once");
-    assert!(note.unwrap().text.contains("100 MiB"), "{note:?}");
+    assert_needs(&advice, 25_600..25_601, Bound::AtMost);
+    assert_eq!(advice.need.unwrap().least_bytes, 1000 * PAGE);
 }
 
 #[test]
@@ -92,13 +95,14 @@ fn without_swap_idle_anonymous_memory_must_fit() {
     assert_needs(&advice, 11_000..11_001, Bound::About);
     let limit = &advice.need.as_ref().unwrap().limit;
     assert!(limit.bytes >= 12_100 * PAGE && limit.swap_bytes == 0);
-    assert_eq!(advice.alternative.as_ref().unwrap().bytes, 1500 * PAGE);
+    assert_eq!(advice.alternative.as_ref().unwrap().bytes / PAGE / 100, 20);
 
     let swapping = script.advise(&Options {
         swap: true,
         ..Options::default()
     });
-    assert_needs(&swapping, 1500..1501, Bound::AtMost);
+    // The heap, and what two epochs add beside it.
+    assert_needs(&swapping, 2000..2001, Bound::About);
     let texts: Vec<_> = swapping
         .settings
         .iter()
@@ -106,9 +110,9 @@ fn without_swap_idle_anonymous_memory_must_fit() {
         .collect();
     assert_eq!(
         texts[0],
-        "echo 39M > memory.max; echo 48M > memory.swap.max"
+        "echo 37M > memory.max; echo 49M > memory.swap.max"
     );
-    assert_eq!(texts[2], "--memory=39m --memory-swap=87m");
+    assert_eq!(texts[2], "--memory=37m --memory-swap=86m");
     assert!(texts[3].contains(&format!("{}Mi", limit.bytes >> 20)));
 }
 
@@ -131,12 +135,13 @@ fn processes_that_run_in_turn_do_not_add_up() {
 
 #[test]
 fn a_need_below_the_resolution_is_only_a_bound() {
-    let advice = Script::new(30)
-        .hot("/index", 400)
-        .advise(&Options::default());
-    assert_needs(&advice, 400..401, Bound::AtMost);
+    let advice = Script::new(30).hot("/index", 4000).advise(&Options {
+        budget: Some(Budget::Refaults(100_000)),
+        ..Options::default()
+    });
+    assert_needs(&advice, 4000..4001, Bound::AtMost);
     assert!(
-        advice.summary[2].contains("shorter epochs (--epoch 1s)"),
+        advice.summary[3].contains("the need lies between"),
         "{:?}",
         advice.summary
     );
@@ -149,10 +154,6 @@ fn too_little_to_go_on_gives_no_number() {
         &Script::new(4).hot("heap", 100).advise(&options),
         "too-short",
     );
-
-    let mut lossy = Script::new(30).hot("heap", 100);
-    lossy.epochs[7].quality.lost_events = 1;
-    assert_withheld(&lossy.advise(&options), "lost-events");
 
     let mut blind = Script::new(30).hot("heap", 100);
     blind.epochs[3].caveats.push(Caveat {
@@ -204,25 +205,6 @@ fn a_running_service_keeps_what_it_already_had() {
 }
 
 #[test]
-fn a_service_still_finding_its_old_pages_gives_no_number() {
-    let mut script = service(20);
-    let mut rng = fastrand::Rng::with_seed(1);
-    for epoch in 0..20 {
-        let lookups = script.touch(epoch, "/store", 0..0);
-        lookups.referenced = (0..1000).map(|_| rng.u64(..100_000)).collect();
-        lookups.resident = (0..if epoch == 0 { 100_000 } else { 0 }).into();
-    }
-    assert_withheld(&script.advise(&Options::default()), "unsettled");
-
-    // Of a file that is read and not mapped, a recording knows only the size.
-    for epoch in &mut script.epochs {
-        epoch.activity[1].resident = PageSet::new();
-        epoch.objects[1].size_pages = Some(100_000);
-    }
-    assert_withheld(&script.advise(&Options::default()), "unsettled");
-}
-
-#[test]
 fn cold_memory_is_given_only_where_the_trace_can_tell() {
     // Used once a minute: unused for 30 s throughout 5 epochs in 12, and never for 2 minutes.
     let mut script = Script::new(67).hot("heap", 100);
@@ -267,15 +249,27 @@ fn small_files_are_blamed_by_directory() {
 }
 
 #[test]
-fn a_sample_gives_nearly_the_same_need() {
+fn a_replay_of_a_sample_gives_nearly_the_same_need() {
     let trace = Script::new(40)
         .hot("heap", 6400)
         .scan("/table", 25_600, 2560)
         .load();
     let (classes, sample) = (classify(&trace).unwrap(), trace.sampled(4, 1).unwrap());
-    let advice = advise(&trace, Some(&sample), &classes, &strict(false)).unwrap();
+    let mut options = strict(false);
+    options.policy = Some(crate::policy::PolicySpec::parse("linux-lru").unwrap());
+    let advice = advise(&trace, Some(&sample), &classes, &options).unwrap();
     assert_needs(&advice, 31_500..32_500, Bound::About);
-    assert!(advice.notes.iter().any(|note| note.code == "sampled"));
+    assert!(advice.is_replayed && advice.notes.iter().any(|note| note.code == "sampled"));
+}
+
+#[test]
+fn a_footprint_too_large_to_follow_whole_gets_nearly_the_same_need() {
+    const GIB: u64 = 1024 * MIB_PAGES;
+    let mut script = Script::new(12).hot("heap", 1000).hot("/index", 9 * GIB);
+    script.touch(5, "/backup", 0..150 * GIB).in_order = true;
+    let advice = script.usual();
+    assert!(advice.sample_share < Some(0.6), "{:?}", advice.sample_share);
+    assert_needs(&advice, 9 * GIB..9 * GIB + GIB / 50, Bound::About);
 }
 
 #[test]

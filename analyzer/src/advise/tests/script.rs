@@ -1,15 +1,19 @@
 //! Recordings written by hand.
 
-use crate::advise::{Advice, Budget, Options, advise};
+use crate::advise::{Advice, Budget, Options, advise, advise_profile};
 use crate::classify::classify;
+use crate::profile::{Profile, Settings};
 use crate::trace::{LoadOptions, Trace};
 use pagetrail_formats::{
-    Activity, Block, Detail, Epoch, Header, Object, ObjectId, ObjectKind, PageSet, Source,
+    Activity, Block, Charge, ChargeScope, Detail, Epoch, Header, Loss, Object, ObjectDetail,
+    ObjectId, ObjectKind, PageSet, Process, ProcessTime, Source,
 };
 use std::collections::BTreeMap;
 use std::ops::Range;
 
 pub const PAGE: u64 = 4096;
+pub const MIB: u64 = 1 << 20;
+pub const MIB_PAGES: u64 = MIB / PAGE;
 pub const SECOND: u64 = 1_000_000_000;
 
 /// A recording in epochs of 5 s. Names that start with `/` are files, the rest heaps.
@@ -17,6 +21,7 @@ pub struct Script {
     pub header: Header,
     pub epochs: Vec<Epoch>,
     pub details: Vec<Detail>,
+    pub losses: Vec<Loss>,
     objects: BTreeMap<String, (ObjectId, PageSet)>,
 }
 
@@ -35,6 +40,7 @@ impl Script {
             },
             epochs: (0..epochs).map(epoch).collect(),
             details: vec![Detail::default(); epochs as usize],
+            losses: Vec::new(),
             objects: BTreeMap::new(),
         }
     }
@@ -86,12 +92,68 @@ impl Script {
         self
     }
 
-    pub fn load(&self) -> Trace {
-        let source = Played {
+    /// Gives every epoch this much processor time, in seconds.
+    pub fn busy(mut self, seconds: f64) -> Self {
+        for epoch in &mut self.epochs {
+            epoch.processes = vec![Process::default()];
+            epoch.times = vec![ProcessTime {
+                cpu_ns: Some((seconds * 1e9) as u64),
+                ..ProcessTime::default()
+            }];
+        }
+        self
+    }
+
+    /// Gives every epoch a cgroup's charge of 4 MiB of heap, as `change` leaves it.
+    pub fn charged(mut self, change: impl Fn(usize, &mut Charge)) -> Self {
+        for (at, detail) in self.details.iter_mut().enumerate() {
+            let charge = detail.charge.insert(Charge::default());
+            charge.scope = ChargeScope::Cgroup;
+            charge.sees_every_peak = true;
+            charge.fullest.anon = Some(4 * MIB);
+            change(at, charge);
+            charge.end = charge.fullest;
+            charge.pinned_peak = charge.pinned_peak.max(Some(charge.fullest.pinned()));
+        }
+        self
+    }
+
+    /// More about the object that the epoch was given last.
+    pub fn detail_of(&mut self, epoch: usize) -> &mut ObjectDetail {
+        let mut detail = ObjectDetail::default();
+        detail.object = self.epochs[epoch].activity.last().unwrap().object;
+        self.details[epoch].objects.push(detail);
+        self.details[epoch].objects.last_mut().unwrap()
+    }
+
+    pub fn played(&self) -> impl Source {
+        Played {
             script: self,
             given: 0,
-        };
-        Trace::load(source, &LoadOptions::default()).unwrap()
+        }
+    }
+
+    pub fn profile(&self) -> Profile {
+        Profile::read(self.played(), &Settings::default()).unwrap()
+    }
+
+    /// The advice at default settings, from the profile alone.
+    pub fn usual(&self) -> Advice {
+        advise_profile(&self.profile(), &Options::default()).unwrap()
+    }
+
+    pub fn limit_mib(&self) -> u64 {
+        let advice = self.usual();
+        advice
+            .need
+            .unwrap_or_else(|| panic!("{:?}", advice.summary))
+            .limit
+            .bytes
+            / MIB
+    }
+
+    pub fn load(&self) -> Trace {
+        Trace::load(self.played(), &LoadOptions::default()).unwrap()
     }
 
     pub fn advise(&self, options: &Options) -> Advice {
@@ -127,6 +189,10 @@ impl Source for Played<'_> {
             .get(self.given - 1)
             .cloned()
             .map(Block::Epoch))
+    }
+
+    fn losses(&self) -> Vec<Loss> {
+        self.script.losses.clone()
     }
 
     fn detail(&self) -> Option<&Detail> {

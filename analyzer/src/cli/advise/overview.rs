@@ -1,6 +1,6 @@
 //! `advise` on a recording of several containers or units.
 
-use super::{print_sentences, print_table};
+use super::text::{print_sentences, print_table};
 use crate::cli::table::Cell;
 use pagetrail::advise::Standing;
 use pagetrail_formats::WorkloadName;

@@ -1,6 +1,6 @@
 //! `advise --format csv`
 
-use super::verdict;
+use super::text::verdict;
 use crate::cli::table::{Cell, Column, Format, Table};
 use pagetrail::advise::{Advice, Need, Standing, Subject};
 use std::io;
@@ -52,7 +52,7 @@ pub fn print_rows(advice: &Advice, workloads: &[Standing]) -> io::Result<()> {
         row("setting", named(setting.system), None, None, &setting.text)?;
     }
     for prediction in &advice.predictions {
-        let (bytes, text) = (Some(prediction.limit_bytes), verdict(prediction, advice));
+        let (bytes, text) = (Some(prediction.limit_bytes), verdict(prediction));
         row(
             "prediction",
             named(prediction.basis()),
@@ -113,6 +113,10 @@ pub fn print_rows(advice: &Advice, workloads: &[Standing]) -> io::Result<()> {
     row("checked", named(""), None, None, checked)?;
     if let Some(command) = &advice.verify {
         row("verify", named(""), None, None, command)?;
+    }
+    if let Some(floor) = &advice.floor {
+        row("floor", named(""), Some(floor.bytes), None, "")?;
+        row("try", named(""), floor.try_bytes, None, "")?;
     }
     for one in workloads {
         let who = || {

@@ -4,8 +4,8 @@ use super::Info;
 use super::census::Census;
 use crate::cli::input::InputArgs;
 use anyhow::bail;
-use pagetrail::advise::reconcile;
-use pagetrail::trace::Trace;
+use pagetrail::advise::Accounting;
+use pagetrail::profile::{Profile, Settings};
 use pagetrail_formats::{Block, Detail, Header, Result, Source, Summary};
 
 /// Passes a trace on, and counts it as it goes by.
@@ -65,7 +65,7 @@ pub fn scan(source: Box<dyn Source>, input: &InputArgs, info: &mut Info) -> anyh
         .detail()
         .is_some_and(|detail| detail.charge.is_some())
     {
-        info.accounting = reconcile(&Trace::load(&mut *counted, &input.load_options())?)?;
+        info.accounting = Accounting::of(&Profile::read(&mut *counted, &Settings::default())?);
     } else {
         while counted.next_block()?.is_some() {}
     }

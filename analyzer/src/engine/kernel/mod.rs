@@ -3,10 +3,10 @@
 //! dynamically and is compiled only once.
 
 mod journal;
+mod pins;
 mod prefetch;
 mod read_ahead;
 mod readers;
-mod reserve;
 
 use super::miss::{self, Stop, victim_for};
 use super::{Change, Hint, Machine, Memory, Outcome, Policy};
@@ -39,11 +39,8 @@ pub(super) struct Kernel<'a> {
     trace: &'a Trace,
     machine: &'a Machine,
     words: Vec<WordState>,
-    /// Frames that the policy cannot have: pinned pages, and `reserved`.
+    /// Frames that the policy cannot have.
     pinned: u64,
-    reserved: u64,
-    /// What is left of [`Machine::reserved`].
-    reserves: std::slice::Iter<'a, u64>,
     /// Whether every reference matters, hits too.
     watches_all: bool,
     /// Set by the first eviction, by which time a warm start's unused pages have all gone.
@@ -60,7 +57,7 @@ pub(super) struct Kernel<'a> {
 
 impl<'a> Kernel<'a> {
     /// `None` where plain demand paging is all that is asked.
-    pub fn new(trace: &'a Trace, machine: &'a Machine, memory: &mut Memory) -> Option<Box<Self>> {
+    pub fn new(trace: &'a Trace, machine: &'a Machine, memory: &Memory) -> Option<Box<Self>> {
         let prefetches = machine.read_ahead > 0 || machine.prepage > 0;
         let watches_all = prefetches || machine.drop_behind || machine.page_by_page;
         let pins = !machine.swap || trace.has_locked_pages();
@@ -68,7 +65,6 @@ impl<'a> Kernel<'a> {
             || pins
             || machine.warm
             || machine.linux_read_ahead > 0
-            || !machine.reserved.is_empty()
             || machine.blame
             || machine.log
             || !machine.hints.is_empty())
@@ -94,13 +90,11 @@ impl<'a> Kernel<'a> {
             })
             .collect();
         let pages_out = |&word: &u32| words[word as usize].hint == Some(Hint::PageOut);
-        let mut kernel = Box::new(Self {
+        Some(Box::new(Self {
             trace,
             machine,
             page_out_words: (0..words.len() as u32).filter(pages_out).collect(),
             pinned: 0,
-            reserved: 0,
-            reserves: machine.reserved.iter(),
             watches_all,
             has_evicted: false,
             evicted_next: vec![
@@ -118,9 +112,7 @@ impl<'a> Kernel<'a> {
                 .then(|| ReadAhead::new(trace, machine.linux_read_ahead)),
             journal: Journal::new(trace, machine),
             words,
-        });
-        kernel.first_reserve(memory);
-        Some(kernel)
+        }))
     }
 
     /// Whether references to the word must go through [`Self::touch`].
@@ -341,14 +333,13 @@ impl<'a> Kernel<'a> {
         pinned.len()
     }
 
-    pub fn end_epoch(&mut self, policy: &mut dyn Policy, memory: &mut Memory) -> Result<(), Stop> {
+    pub fn end_epoch(&mut self, policy: &mut dyn Policy, memory: &mut Memory) {
         for at in 0..self.page_out_words.len() {
             let word = self.page_out_words[at];
             let idle = !std::mem::take(&mut self.words[word as usize].used);
             self.drop_pages(Pages { word, bits: idle }, policy, memory);
         }
         self.journal.end_epoch(memory.epoch);
-        self.renew_reserve(policy, memory)
     }
 
     pub fn finish(self, outcome: &mut Outcome) {

@@ -134,7 +134,7 @@ function seriesOption(series, nth, axis) {
       // A policy keeps its symbol from chart to chart, as it keeps its colour.
       const place = Number(series.colour.split("-").pop());
       const symbol = SYMBOLS[(place + Math.floor(nth / SYMBOLS.length)) % SYMBOLS.length];
-      const lineStyle = { width: 1.75, type: { dashed: [6, 3], dotted: [2, 3] }[series.mark] ?? "solid" };
+      const lineStyle = { width: 1.75, type: series.mark === "dotted" ? [2, 3] : "solid" };
       return { ...base, symbol, symbolSize: series.points.length === 1 ? 13 : 7, lineStyle, emphasis: { focus: "series" } };
     }
   }

@@ -8,7 +8,6 @@ use crate::report::text::Text;
 use pagetrail_formats::units::{format_bytes, format_count};
 
 const MOST_SENTENCES: usize = 12;
-const MOST_CAUSES: usize = 6;
 
 pub fn section(study: &Study) -> Result<Option<Section>> {
     let advice = &study.advice;
@@ -17,9 +16,9 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
             format!("It needs {} {}", need.size(), host(need))
         }
         Some(need) => format!("A best effort: {} {}", need.size(), host(need)),
-        None => "Too little to go on for a memory size".to_owned(),
+        None => "No limit can be advised".to_owned(),
     };
-    let sentences = advice.summary.iter().take(MOST_SENTENCES).map(Text::from);
+    let sentences = advice.summary.iter().chain(&advice.details).map(Text::from);
     let mut words: Vec<Block> = sentences.map(Block::Paragraph).collect();
     words.extend(causes(advice));
     let mut sides = vec![words, super::waiting::blocks(advice)];
@@ -67,7 +66,7 @@ fn tiles(study: &Study) -> Vec<Tile> {
     let mut tiles = Vec::new();
     if let Some(need) = &advice.need {
         let limit = format_bytes(need.limit.bytes);
-        tiles.push(Tile::new("Limit to set", limit, "the need, with headroom"));
+        tiles.push(Tile::new("Limit to set", limit, "the need, with a margin"));
     }
     if let Some(other) = &advice.alternative {
         let label = if other.swap {
@@ -111,10 +110,10 @@ fn tiles(study: &Study) -> Vec<Tile> {
 }
 
 fn causes(advice: &Advice) -> Option<Block> {
-    let rows = advice.causes.iter().take(MOST_CAUSES).map(|cause| {
+    let rows = advice.causes.iter().map(|cause| {
         let subject = &cause.subject;
         let name = match subject.objects {
-            1 => subject.to_string(),
+            0 | 1 => subject.to_string(),
             count => format!("{subject} ({} objects)", format_count(count as u64)),
         };
         let class = subject
@@ -122,7 +121,7 @@ fn causes(advice: &Advice) -> Option<Block> {
             .map_or(Cell::words(subject.class_name()), Cell::class);
         vec![Cell::name(&name), class, Cell::bytes(cause.bytes)]
     });
-    let table = Table::new(&["At its fullest", "Class", "Holds"], rows.collect());
+    let table = Table::new(&["The need is made of", "Class", "Holds"], rows.collect());
     (!advice.causes.is_empty()).then_some(Block::Table(table))
 }
 

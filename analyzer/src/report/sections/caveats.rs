@@ -61,6 +61,7 @@ fn notes(study: &Study) -> Vec<String> {
         .notes
         .iter()
         .map(|note| note.text.clone())
+        .filter(|text| !study.advice.summary.contains(text))
         .collect();
     if study.sample.sample_share().is_some() && !advised("sampled") {
         notes.push(format!(

@@ -12,18 +12,13 @@ const LEAST_SHOWN: f64 = 0.1;
 const WIDE: f64 = 5.0;
 
 /// The kinds of prediction, the least sure first: each one's name, line and colour.
-const BASES: [(&str, Mark, &str); 3] = [
-    ("unresolved: too small to judge", Mark::Dotted, "series-7"),
-    ("estimated", Mark::Dashed, "series-1"),
-    ("replayed", Mark::Curve, "series-2"),
+const BASES: [(&str, Mark, &str); 2] = [
+    ("may be far worse", Mark::Dotted, "series-7"),
+    ("predicted", Mark::Curve, "series-2"),
 ];
 
 fn basis(prediction: &Prediction) -> usize {
-    match prediction {
-        _ if !prediction.is_resolved => 0,
-        _ if prediction.is_estimated => 1,
-        _ => 2,
-    }
+    prediction.is_resolved.into()
 }
 
 pub fn blocks(advice: &Advice) -> Vec<Block> {
@@ -135,17 +130,12 @@ fn chart(advice: &Advice, need: &Need, points: &[&Prediction]) -> Chart {
 }
 
 fn remark(advice: &Advice, points: &[&Prediction]) -> String {
-    let has = |nth| points.iter().any(|point| basis(point) == nth);
     let mut remark = "The scale is logarithmic, and its foot stands for anything less.".to_owned();
     if points.iter().any(|point| point.stall_share > Some(1.0)) {
         remark += " Over 100%, the same work would wait for longer than it took when recorded.";
     }
-    if has(1) {
-        remark += " Estimated figures rest on evidence from within the epochs, since one epoch's \
-                   pages do not fit there.";
-    }
-    if has(0) {
-        remark += " Where the limit is too small to judge, the truth may be lower, or far higher.";
+    if points.iter().any(|point| !point.is_resolved) {
+        remark += " Where the line is dotted, the recording shows too little to be sure.";
     }
     let most = points[points.len() - 1].limit_bytes;
     if let Some(present) = advice.present.as_ref().filter(|it| it.limit_bytes > most) {
@@ -157,7 +147,9 @@ fn remark(advice: &Advice, points: &[&Prediction]) -> String {
 
 fn words(prediction: &Prediction) -> &'static str {
     match prediction.refaults {
-        Some(_) => BASES[basis(prediction)].0,
+        Some(_) if !prediction.is_resolved => BASES[0].0,
+        Some(_) if prediction.is_within_budget => "within the budget",
+        Some(_) => "over the budget",
         None => "killed",
     }
 }
@@ -173,7 +165,7 @@ fn table(advice: &Advice) -> Table {
         ]
     };
     let rows = advice.curve.iter().map(row).collect();
-    Table::new(&["Limit", "Refaults", "Waiting", "How"], rows)
+    Table::new(&["Limit", "Refaults", "Waiting", "Outcome"], rows)
 }
 
 fn self_check(present: &Present) -> Vec<Block> {

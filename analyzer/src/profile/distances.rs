@@ -1,0 +1,148 @@
+//! A histogram of reuse distances in logarithmic buckets.
+//!
+//! A reference's distance is the least cache, in pages, in which it would have hit.
+
+use std::ops::Range;
+
+/// Each doubling of the distance has 2 to this power buckets, so one is at most 1.6% wide.
+const OCTAVE_BITS: u32 = 6;
+/// Four petabytes. Anything further counts as this far.
+pub(super) const FURTHEST: u64 = 1 << 40;
+
+/// The last bucket that starts at or below `pages`.
+fn bucket(pages: u64) -> usize {
+    let pages = pages.min(FURTHEST);
+    let shift = (pages | 1).ilog2().saturating_sub(OCTAVE_BITS);
+    ((u64::from(shift) << OCTAVE_BITS) + (pages >> shift)) as usize
+}
+
+fn start(bucket: usize) -> u64 {
+    let shift = (bucket >> OCTAVE_BITS).saturating_sub(1);
+    ((bucket - (shift << OCTAVE_BITS)) as u64) << shift
+}
+
+/// References, as they are gathered. Each is in the bucket of the largest cache that it misses in.
+#[derive(Default)]
+pub(super) struct Histogram {
+    counts: Vec<f64>,
+    longest: u64,
+}
+
+impl Histogram {
+    pub fn add(&mut self, distance: u64, count: f64) {
+        self.spread(distance.saturating_sub(1)..distance, count);
+    }
+
+    /// Adds references that all miss in the first of these sizes, and ever fewer up to their end.
+    pub fn spread(&mut self, sizes: Range<u64>, count: f64) {
+        let sizes = sizes.start.min(FURTHEST - 1)..sizes.end.min(FURTHEST);
+        if sizes.is_empty() || count <= 0.0 {
+            return;
+        }
+        let last = bucket(sizes.end - 1);
+        self.longest = self.longest.max(sizes.end);
+        self.counts.resize(self.counts.len().max(last + 1), 0.0);
+        let each = count / (sizes.end - sizes.start) as f64;
+        for at in bucket(sizes.start)..=last {
+            let width = start(at + 1).min(sizes.end) - start(at).max(sizes.start);
+            self.counts[at] += each * width as f64;
+        }
+    }
+
+    pub fn finish(self) -> Distances {
+        let mut misses = vec![0.0; self.counts.len()];
+        let mut further = 0.0;
+        for (misses, count) in misses.iter_mut().zip(self.counts).rev() {
+            further += count;
+            *misses = further as f32;
+        }
+        Distances {
+            misses,
+            longest: self.longest,
+        }
+    }
+}
+
+/// The histogram, summed from its far end: the misses in a cache of each size.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Distances {
+    misses: Vec<f32>,
+    /// From this size on nothing misses, wherever its bucket ends.
+    longest: u64,
+}
+
+impl Distances {
+    pub fn misses(&self, pages: u64) -> f64 {
+        match pages < self.longest {
+            true => self.misses[bucket(pages)].into(),
+            false => 0.0,
+        }
+    }
+
+    pub fn add(&mut self, other: &Self) {
+        self.combine(other, |own, more| own + more);
+    }
+
+    /// Keeps the higher count at each size.
+    pub fn raise_to(&mut self, other: &Self) {
+        self.combine(other, f32::max);
+    }
+
+    /// Keeps the lower count at each size from `pages` on.
+    pub fn lower_to(&mut self, other: &Self, pages: u64) {
+        let first = pages.checked_sub(1).map_or(0, |last| bucket(last) + 1);
+        for (at, misses) in self.misses.iter_mut().enumerate().skip(first) {
+            *misses = misses.min(other.misses.get(at).copied().unwrap_or(0.0));
+        }
+        self.longest = self.longest.min(other.longest.max(pages));
+    }
+
+    fn combine(&mut self, other: &Self, join: impl Fn(f32, f32) -> f32) {
+        self.longest = self.longest.max(other.longest);
+        let length = self.misses.len().max(other.misses.len());
+        self.misses.resize(length, 0.0);
+        for (own, &more) in self.misses.iter_mut().zip(&other.misses) {
+            *own = join(*own, more);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn buckets_tile_the_sizes() {
+        for at in 0..bucket(FURTHEST) {
+            assert_eq!((bucket(start(at)), bucket(start(at + 1) - 1)), (at, at));
+            assert!(start(at + 1) - start(at) <= (start(at) / 64).max(1));
+        }
+    }
+
+    #[test]
+    fn a_count_is_never_too_low_and_at_most_a_bucket_too_high() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let all: Vec<u64> = (0..2000)
+            .map(|_| 1 + (rng.u64(..1 << 30) >> rng.u32(..30)))
+            .collect();
+        let mut histogram = Histogram::default();
+        all.iter()
+            .for_each(|&distance| histogram.add(distance, 1.0));
+        let distances = histogram.finish();
+        let beyond = |size: u64| all.iter().filter(|&&it| it > size).count() as f64;
+        for &size in &all {
+            let bounds = beyond(size)..=beyond(size - size / 64);
+            assert!(bounds.contains(&distances.misses(size)), "{size}");
+        }
+        assert_eq!(distances.misses(*all.iter().max().unwrap()), 0.0);
+    }
+
+    #[test]
+    fn spread_references_miss_in_proportion() {
+        let mut histogram = Histogram::default();
+        histogram.spread(1024..5120, 400.0);
+        let distances = histogram.finish();
+        let misses = [0, 1024, 2048, 4096, 5120].map(|size| distances.misses(size).round());
+        assert_eq!(misses, [400.0, 400.0, 300.0, 100.0, 0.0]);
+    }
+}

@@ -1,0 +1,436 @@
+//! Folds a trace into a profile, an epoch at a time.
+
+use super::books::{Books, Entry, Pinned, known, own_limit, was_at_limit};
+use super::cold::Coldness;
+use super::constants::{MARGIN_SHARE, NAME_BYTES, SLACK_BYTES, WINDOW_NS};
+use super::distances::{Distances, Histogram};
+use super::objects::{Objects, Walk};
+use super::reuse::{Depth, Measurer, Used};
+use super::trend::Point;
+use super::window::{Demand, Fullest, Spell, Unseen, Window};
+use super::{Climb, Profile, Run, Settings};
+use crate::trace::{Origin, Target};
+use pagetrail_formats::{Caveat, Charge, ChargeScope, Detail, Epoch, Exit, Header, Loss, setting};
+
+/// A recording can raise a caveat in every epoch; a crafted one, a different caveat each time.
+const MOST_CAVEATS: usize = 100;
+
+/// What a replay of the same trace must know of one epoch.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Outline {
+    pub pinned: Pinned,
+    /// The evictable pages that it had in use, without swap and with it.
+    pub room: [u64; 2],
+    /// Pages that were cached before the recording, and read once in order.
+    pub one_off: u64,
+}
+
+/// Builds a [`Profile`] in one pass. Its memory follows the objects that exist, not their pages nor
+/// the epochs.
+pub struct Profiler {
+    header: Header,
+    settings: Settings,
+    open: Option<Open>,
+}
+
+/// A run that has had an epoch.
+struct Open {
+    run: Run,
+    settings: Settings,
+    objects: Objects,
+    books: Books,
+    measurers: [Measurer; 2],
+    window: Option<Window>,
+    /// File names that were looked up, and those that the workload came back to.
+    names: (u64, u64),
+    /// When what cannot be evicted was last at its least, and how much that was.
+    trough: Option<(u64, u64)>,
+    /// Whether the last epoch lacked a cgroup's books, as when the cgroup has just been removed.
+    ends_unchecked: bool,
+    exit: Option<Exit>,
+}
+
+impl Profiler {
+    /// For a trace of epochs that has this header.
+    pub fn new(header: &Header, settings: &Settings) -> Self {
+        Self {
+            header: header.clone(),
+            settings: settings.clone(),
+            open: None,
+        }
+    }
+
+    /// Adds the next epoch, with what its source knows beside it.
+    pub fn add(&mut self, epoch: &Epoch, detail: Option<&Detail>) {
+        let swapped = epoch.activity.iter().map(|it| it.swapped.len()).sum();
+        self.outline(epoch, detail, swapped);
+    }
+
+    /// The same, for an epoch that found so many pages in swap.
+    pub(super) fn outline(
+        &mut self,
+        epoch: &Epoch,
+        detail: Option<&Detail>,
+        swapped: u64,
+    ) -> Outline {
+        let open =
+            (self.open).get_or_insert_with(|| Open::new(&self.header, &self.settings, epoch.index));
+        open.add(epoch, detail.unwrap_or(&Detail::default()), swapped)
+    }
+
+    /// About how many words of 64 pages the same trace would have if it were loaded.
+    pub(super) fn words_met(&self) -> u64 {
+        self.open.as_ref().map_or(0, |open| open.objects.words_met)
+    }
+
+    /// `losses` are the parts of the trace that could not be read.
+    pub fn finish(self, losses: &[Loss]) -> Profile {
+        Profile {
+            runs: self
+                .open
+                .map(|open| open.finish(losses))
+                .into_iter()
+                .collect(),
+        }
+    }
+}
+
+fn number(header: &Header, key: &str) -> Option<u64> {
+    header.settings.get(&key.into())?.to_string().parse().ok()
+}
+
+/// From Linux 6.3, reclaim ignores the accessed bits of a mapping with `MADV_RANDOM`.
+fn random_hides_use(header: &Header) -> bool {
+    let release = header
+        .settings
+        .get(&setting::KERNEL.into())
+        .map(ToString::to_string);
+    let numbers = release
+        .iter()
+        .flat_map(|it| it.split(|c: char| !c.is_ascii_digit()));
+    numbers
+        .map_while(|it| it.parse::<u32>().ok())
+        .take(2)
+        .ge([6, 3])
+}
+
+impl Open {
+    fn new(header: &Header, settings: &Settings, first_epoch: u64) -> Self {
+        let (origin, page) = (
+            Origin::new(header, first_epoch),
+            header.page_size.max(1).into(),
+        );
+        let read_ahead = settings.read_ahead.or(number(header, setting::READ_AHEAD));
+        let usual = if origin.is_recording {
+            Settings::USUAL_READ_AHEAD
+        } else {
+            0
+        };
+        Self {
+            run: Run {
+                header: header.clone(),
+                origin,
+                read_ahead: read_ahead.unwrap_or(usual).min(Settings::MOST_READ_AHEAD) / page,
+                caveats: header.caveats.clone(),
+                cold: Coldness::thresholds(),
+                ..Run::default()
+            },
+            settings: settings.clone(),
+            objects: Objects::new(page, origin.was_running, random_hides_use(header)),
+            books: Books::new(origin, page),
+            measurers: [false, true].map(Measurer::new),
+            window: None,
+            names: (0, 0),
+            trough: None,
+            ends_unchecked: false,
+            exit: None,
+        }
+    }
+
+    /// When the epoch began, and its length. Without times of its own, it stands for any empty
+    /// epochs before it too.
+    fn time(&self, epoch: &Epoch, missing: u64) -> (u64, u64) {
+        let nominal = self.settings.epoch_ns.or(self.run.header.epoch_ns);
+        match nominal.filter(|_| epoch.duration_ns == 0) {
+            Some(ns) => (
+                ns.saturating_mul(epoch.index - missing),
+                ns.saturating_mul(missing + 1),
+            ),
+            None => (epoch.start_ns, epoch.duration_ns),
+        }
+    }
+
+    fn add(&mut self, epoch: &Epoch, detail: &Detail, swapped: u64) -> Outline {
+        let last = self.window.as_ref().map(|window| window.epochs.end);
+        let missing = epoch.index.saturating_sub(last.unwrap_or(epoch.index));
+        let (start, ns) = self.time(epoch, missing);
+        let end = start.saturating_add(ns);
+        if (self.window.as_ref()).is_some_and(|it| start.saturating_sub(it.time.start) >= WINDOW_NS)
+        {
+            self.end_window();
+        }
+        let before = [false, true].map(|swap| Depth::of(&self.objects.stack.all, swap).kept);
+        let walk = self
+            .objects
+            .walk(epoch, detail, end, self.settings.is_exact);
+        if last.is_none() && self.run.origin.was_running {
+            self.objects.holders.settle();
+        }
+        let entry = Entry {
+            charge: detail.charge.as_ref(),
+            counters: &epoch.counters,
+            most: walk.most,
+            end: self.objects.traced(),
+            swapped: self.objects.bytes(swapped),
+        };
+        let pinned = self.books.pinned(&entry);
+        let cgroup = entry.charge.filter(|it| it.scope == ChargeScope::Cgroup);
+
+        if last.is_none() {
+            // A container that the recorder waited for has had no peak before.
+            let is_new = self.run.origin.target == Target::Cgroup
+                && cgroup.is_some_and(|it| it.earlier_peak.is_none() && it.peak.is_some());
+            self.run.sees_start = self.run.origin.sees_start || is_new;
+        }
+        // Between two runs a container has no process, and earns no budget.
+        let is_vacant = walk.references == 0 && cgroup.is_some_and(|it| it.fullest.total() == 0);
+        let duration_ns = if is_vacant { 0 } else { ns };
+        let cpu = epoch
+            .times
+            .iter()
+            .filter_map(|it| it.cpu_ns)
+            .reduce(u64::saturating_add);
+        let unknown = if self.run.origin.is_recording { 0 } else { ns };
+        let mut window = Window {
+            epochs: epoch.index..epoch.index + 1,
+            time: start..end,
+            duration_ns,
+            busy_ns: cpu.unwrap_or(unknown).min(duration_ns),
+            references: walk.references,
+            data_references: walk.data_references,
+            fullest: Fullest {
+                epoch: epoch.index,
+                pinned,
+                charge: detail.charge.clone(),
+            },
+            churn: walk.hidden as f64 * walk.top[0].passing as f64,
+            fills: pinned.anon() + pinned.kernel + walk.most.total.saturating_sub(walk.most.anon),
+            peak: cgroup.map(|it| known(it.peak.max(Some(it.fullest.total())))),
+            unseen: Unseen {
+                blind: epoch.caveats.iter().any(|it| it.hides_pages).into(),
+                lossy: (epoch.quality.lost_events > 0).into(),
+                missing,
+                late: epoch.quality.late_ns.is_some().into(),
+                unchecked: cgroup.is_none().into(),
+            },
+            ..Window::default()
+        };
+        self.count_names_and_slack(&mut window, detail, &walk);
+        window
+            .spells
+            .extend(cgroup.map(|it| self.spell(it, epoch, &window, &walk)));
+
+        let mut outline = Outline {
+            pinned,
+            one_off: walk.one_off,
+            ..Outline::default()
+        };
+        let used = Used {
+            stack: &self.objects.stack,
+            detail,
+            reuse: detail
+                .reuse
+                .as_deref()
+                .filter(|_| ns > 0 && epoch.quality.lost_events == 0),
+            seconds: ns as f64 / 1e9,
+            read: &walk.read,
+            mapped: &walk.mapped,
+            anon: &walk.anon,
+            read_ahead: self.run.read_ahead,
+        };
+        for (host, swap) in [false, true].into_iter().enumerate() {
+            let mut measured = self.measurers[host].measure(&used, walk.top[host]);
+            // A page that was in memory before the recording lay deeper than all that it has seen.
+            let woken = match cgroup.is_some_and(was_at_limit) && self.run.origin.was_running {
+                true => walk.arrivals.kept,
+                false => walk.woken,
+            };
+            let woken = woken + if swap { walk.arrivals.anon } else { 0 };
+            measured.distances.add(&at_depth(before[host], woken));
+            self.run.worst_epoch[host].raise_to(&measured.distances);
+            outline.room[host] = measured.room;
+            window.demands[host] = Demand {
+                pinned: pinned.total(swap),
+                kernel: pinned.kernel,
+                distances: measured.distances,
+                resolution: measured.resolution,
+                room: measured.room,
+            };
+        }
+        for cold in &mut self.run.cold {
+            cold.add(used.stack, [used.read, used.mapped, used.anon], start, ns);
+        }
+        self.follow_level(&window, &entry, &walk);
+        self.note_facts(epoch, detail, &walk);
+        self.ends_unchecked = cgroup.is_none() && last.is_some();
+        match &mut self.window {
+            Some(open) => open.extend(window),
+            none => *none = Some(window),
+        }
+        outline
+    }
+
+    fn count_names_and_slack(&mut self, window: &mut Window, detail: &Detail, walk: &Walk) {
+        let lookups = detail.lookups.unwrap_or_default();
+        let [new, returned, before, returns] = [
+            lookups.new,
+            lookups.returned,
+            lookups.returned_before,
+            lookups.returns,
+        ]
+        .map(|it| it.min(u32::MAX.into()));
+        self.names = (self.names.0 + new, self.names.1.max(before) + returned);
+        let slab = detail
+            .charge
+            .as_ref()
+            .and_then(|it| it.end.reclaimable_slab);
+        window.name_returns = returns;
+        // A later segment of an old recording does not say how many names came before it.
+        window.names = match self.names.1 {
+            0 => known(slab) / NAME_BYTES,
+            returned => returned,
+        };
+        if self.run.origin.is_recording {
+            let passing = new.min(self.names.0.saturating_sub(self.names.1));
+            // A workload at its limit has lost what it read ahead in vain, and would keep it with more.
+            let charge = detail.charge.as_ref();
+            let lost = if charge.is_some_and(was_at_limit) {
+                SLACK_BYTES
+            } else {
+                0
+            };
+            let untraced = known(charge.and_then(|it| it.end.file)).saturating_sub(walk.most.file);
+            let in_use = self.objects.bytes(walk.read.in_use + walk.mapped.in_use);
+            window.written = self.objects.bytes(walk.written);
+            window.slack = SLACK_BYTES
+                .min(window.written + passing * NAME_BYTES + in_use.min(untraced + lost));
+            window.fills += lost.min(in_use);
+        }
+    }
+
+    fn spell(&self, charge: &Charge, epoch: &Epoch, window: &Window, walk: &Walk) -> Spell {
+        let refaults = known(charge.file_refaults) + known(charge.anon_refaults);
+        let was_full = own_limit(charge).is_some() && was_at_limit(charge);
+        // The kernel forgets evictions, but a service's old data that is not cached was evicted once.
+        let forgotten = match self.run.origin.was_running {
+            true => walk.arrivals.paged_in,
+            false => 0,
+        };
+        Spell {
+            limit: own_limit(charge),
+            duration_ns: window.duration_ns,
+            busy_ns: window.busy_ns,
+            refaults,
+            read_bytes: known(charge.read_bytes),
+            waiting_ns: known(epoch.counters.pressure_ns),
+            kills: known(charge.kills),
+            was_full,
+            misses: if was_full { refaults.max(forgotten) } else { 0 },
+        }
+    }
+
+    /// Follows what cannot be evicted from epoch to epoch, for leaks and for the climb to a kill.
+    fn follow_level(&mut self, window: &Window, entry: &Entry, walk: &Walk) {
+        let level = match entry.charge.filter(|it| it.scope == ChargeScope::Cgroup) {
+            Some(charge) => known(Some(charge.end.pinned())) + known(charge.end.swap),
+            None => entry.end.anon,
+        };
+        let (since, least) = self.trough.unwrap_or(match self.run.origin.was_running {
+            true => (window.time.start, level),
+            false => (window.time.start, 0),
+        });
+        if window.spells.iter().any(|spell| spell.kills > 0) {
+            self.run.climb = Some(Climb {
+                bytes: window.demands[0].pinned.saturating_sub(least),
+                ns: window.time.end.saturating_sub(since),
+            });
+        }
+        let is_level = level as f64 <= least as f64 * (1.0 + MARGIN_SHARE / 4.0);
+        self.trough = Some(if is_level {
+            (window.time.end, level.min(least))
+        } else {
+            (since, least)
+        });
+        let has_ended = entry.most.private > 0 && entry.end.private == 0;
+        if window.references > 0 && !has_ended {
+            self.run.trend.add(Point {
+                time: window.time.clone(),
+                busy_ns: window.busy_ns,
+                least_pinned: level,
+                most_pinned: level,
+                arrivals: walk.arrivals,
+            });
+        }
+    }
+
+    fn note_facts(&mut self, epoch: &Epoch, detail: &Detail, walk: &Walk) {
+        let run = &mut self.run;
+        let is_new = |it: &&Caveat| !run.caveats.contains(it);
+        let new: Vec<_> = epoch.caveats.iter().filter(is_new).cloned().collect();
+        let room = MOST_CAVEATS.saturating_sub(run.caveats.len());
+        run.caveats.extend(new.into_iter().take(room));
+        run.coarse += walk.coarse;
+        run.of_unknown_kind += walk.of_unknown_kind;
+        run.one_off += walk.one_off;
+        // A command that ends in its first epoch is never seen with any.
+        run.resident = run
+            .resident
+            .max(epoch.counters.resident_pages.filter(|&pages| pages > 0));
+        self.exit = detail.exit.or(self.exit);
+        let Some(charge) = &detail.charge else { return };
+        run.earlier_peak = run.earlier_peak.max(known(charge.earlier_pinned_peak));
+        if charge.scope == ChargeScope::Cgroup {
+            run.had_swap |= known(charge.end.swap) + known(charge.anon_refaults) > 0;
+            run.hides_peaks |= !charge.sees_every_peak;
+            run.old_cache = Some(known(charge.end.file).saturating_sub(self.objects.traced().file));
+        }
+    }
+
+    fn end_window(&mut self) {
+        if let Some(mut window) = self.window.take() {
+            window.holders = self.objects.holders.end_window();
+            self.objects.begin_window();
+            match self.run.windows.last_mut() {
+                // A short last window would have too small a budget to judge by.
+                Some(last) if window.duration_ns < WINDOW_NS / 2 => last.extend(window),
+                _ => self.run.windows.push(window),
+            }
+        }
+    }
+
+    fn finish(mut self, losses: &[Loss]) -> Run {
+        if let Some(window) = &mut self.window {
+            window.unseen.unchecked -= u64::from(self.ends_unchecked);
+            for (demand, measurer) in window.demands.iter_mut().zip(&mut self.measurers) {
+                demand.resolution = demand.resolution.max(measurer.finish());
+            }
+        }
+        self.end_window();
+        let (mut run, all) = (self.run, &self.objects.stack.all);
+        if losses.is_empty() {
+            (run.windows.iter_mut()).for_each(|window| window.unseen.missing = 0);
+        }
+        run.is_damaged = !losses.is_empty();
+        run.exit = self.exit;
+        run.ran_on = self.objects.traced().private > 0 || self.exit == Some(Exit::Stopped);
+        run.one_in = self.objects.stack.one_in();
+        run.take_stock(all, self.objects.rests());
+        run
+    }
+}
+
+fn at_depth(depth: u64, count: u64) -> Distances {
+    let mut histogram = Histogram::default();
+    histogram.add(depth, count as f64);
+    histogram.finish()
+}
