@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Measures the analyzer against its targets, and prints the tables of docs/performance.md.
 
-Parts: peer, peer-sweep, parquet, words, forecast, scale, sampling. All but `words` and `forecast`
-write up to 1 GB of traces to TMPDIR. The two `peer` parts need `pip install libcachesim`.
+Parts: peer, peer-sweep, parquet, words, forecast, scale, sampling, day. All but `words` and
+`forecast` write up to 1 GB of traces to TMPDIR. The `peer` parts need `pip install libcachesim`.
 """
 
 import argparse
@@ -194,9 +194,23 @@ def sampling(bench: Bench) -> None:
     row(f"{worst * 100:.2f}", f"{advised() / advised('--exact') - 1:+.2%}")
 
 
+def day(bench: Bench) -> None:
+    """Needs `cargo build --release --example long_service`, and 1 GB of TMPDIR."""
+    writer = bench.program.parent / "examples/long_service"
+    heading("GiB", "Hours", "Trace, MB", "Wall s", "CPU s", "Peak MiB", "Need, GiB")
+    for gib, hours in (100, 24), (2048, 1):
+        trace = bench.folder / f"service-{gib}-{hours}.pgt"
+        if not trace.exists():
+            run(writer, gib, hours, trace)
+        done = run(bench.program, "advise", trace, "--format", "json")
+        figures = trace.stat().st_size / 1e6, done.wall, done.cpu, done.peak_mib
+        need = done.rows()["need"]["bytes"] / 2**30
+        row(gib, hours, *(f"{figure:.0f}" for figure in figures), f"{need:.2f}")
+
+
 PARTS: dict[str, Callable[[Bench], None]] = {
     part.__name__.replace("_", "-"): part
-    for part in (peer, peer_sweep, parquet, words, forecast, scale, sampling)
+    for part in (peer, peer_sweep, parquet, words, forecast, scale, sampling, day)
 }
 
 

@@ -113,7 +113,8 @@ def predict(case: Case, shares: list[float]) -> Iterator[Point]:
     flags = ["--format=json", f"--policy={case.options.policy}", f"--limit={limits}"]
     flags.append("--swap" if case.way == "anonymous" else "--no-swap")
     advice = json.loads(pagetrail(case, "advise", case.path("pgt"), *flags))
-    beside = advice["need"]["unevictable_bytes"] + advice["need"]["limit"]["kernel_bytes"]
+    need = advice["need"]
+    beside = need["unevictable_bytes"] + need["dirty_bytes"] + need["limit"]["kernel_bytes"]
     for share, it in zip(shares, advice["predictions"], strict=True):
         frames = (it["limit_bytes"] - beside) // PAGE
         basis = "estimated" if it["is_estimated"] else "replayed"

@@ -104,7 +104,7 @@ four_containers_at_once_get_the_limits_of_each_alone() {
     for service in "${SERVICES[@]}"; do
         record_services "$service" "--container=$service" "$service"
     done
-    says 'ran under a limit of 256 MiB' pagetrail advise orders.pgt
+    says 'Its limit is now 256 MiB' pagetrail advise orders.pgt
     for service in "${SERVICES[@]}"; do
         together[$service]=$(advised node.pgt --container "$service")
         alone=$(advised "$service.pgt")

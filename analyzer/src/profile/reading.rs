@@ -7,7 +7,7 @@ use pagetrail_formats::{self as formats, Block, Detail, Header, Loss, Source};
 
 /// A small trace has no more words of 64 pages than this in all its epochs, nor more distinct ones
 /// than the memory budget has room for at this size. So replaying it takes seconds, and half the budget.
-const SMALL_WORDS: u64 = 2 << 20;
+const SMALL_WORDS: u64 = 64 << 20;
 const WORD_BYTES: u64 = 64 * 256;
 
 /// When to load the whole trace. A reference string is always loaded.

@@ -188,11 +188,12 @@ impl Slot<'_> {
 /// One of each two neighbours stays at each level, so the sample is even through an object, and
 /// that of a higher level is part of it.
 fn is_sampled(object: ObjectId, index: u64, level: u32) -> bool {
-    (0..level).all(|bit| {
+    // Without a branch, which nothing could predict.
+    (0..level).fold(true, |is_kept, bit| {
         let pair = (index >> bit >> 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let seed = (object.0 << 6 | u64::from(bit)).wrapping_mul(0xd6e8_feb8_6659_fd93);
         let mixed = pair ^ seed ^ (pair ^ seed) >> 29;
-        mixed.wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 63 == index >> bit & 1
+        is_kept & (mixed.wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 63 == index >> bit & 1)
     })
 }
 

@@ -83,7 +83,7 @@ impl Use<'_> {
         let activity = self.activity;
         let in_order = activity.in_order && !self.detail.is_mapped;
         // A few repeats are the ends of requests that share a page.
-        let is_repeated = self.detail.repeats > activity.referenced.len() / 2;
+        let is_repeated = in_order && self.detail.repeats > activity.referenced.len() / 2;
         let (mut firsts, now) = (Firsts::default(), stack.now());
         for word in activity.referenced.words() {
             stack.change(pages, word.index, |slot| {
