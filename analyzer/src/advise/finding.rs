@@ -53,6 +53,7 @@ pub(super) enum Finding {
         all: u64,
     },
     OneOffReads(u64),
+    EarlierRecordings,
     StaleTlb,
     EverDirty,
     HiddenPeaks,

@@ -189,6 +189,7 @@ pub(super) fn notes(
             }
         }),
         notable(most(|run| run.one_off)).map(Finding::OneOffReads),
+        has_caveat("earlier-recordings").then_some(Finding::EarlierRecordings),
         has_caveat("stale-tlb").then_some(Finding::StaleTlb),
         (question.swap && advice.is_replayed && runs.iter().any(is_inexact))
             .then_some(Finding::EverDirty),

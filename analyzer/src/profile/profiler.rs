@@ -247,6 +247,7 @@ impl Open {
             mapped: &walk.mapped,
             anon: &walk.anon,
             read_ahead: self.run.read_ahead,
+            page: self.run.page().min(1 << 30),
         };
         for (host, swap) in [false, true].into_iter().enumerate() {
             let mut measured = self.measurers[host].measure(&used, walk.top[host]);

@@ -25,6 +25,15 @@ impl Depth {
         }
     }
 
+    /// The distance of a page in use. Linux keeps such pages apart from passing ones, on its active
+    /// list, but lets the inactive list have half of a cache under 1 GiB, and one part in the root of
+    /// ten times its GiB beside a larger one (`inactive_is_low`).
+    fn of_kept(self, page: u64) -> u64 {
+        let gib = (1 << 30) / page;
+        let large = self.kept + self.kept / (10 * (self.kept / gib).max(1)).isqrt();
+        (self.kept + self.passing).min(2 * self.kept).min(large.max(gib))
+    }
+
     fn add(&mut self, other: Self) {
         self.kept += other.kept;
         self.passing += other.passing;
@@ -43,6 +52,8 @@ pub(super) struct Used<'a> {
     pub anon: &'a Stream,
     /// The most pages that the kernel reads for one miss.
     pub read_ahead: u64,
+    /// Bytes in a page.
+    pub page: u64,
 }
 
 /// Follows the epochs for one kind of host.
@@ -154,6 +165,7 @@ impl Measurer {
                 rows: rows.unwrap_or_default(),
                 seconds: doubt.seconds,
                 first,
+                passing: top.passing,
             };
             mapped.raise_to(&slopes.distances(footprint, newcomers, room));
         }
@@ -238,7 +250,7 @@ impl Measurer {
                 _ => 1.0,
             };
             let around = back.around as f64 * used.read_ahead.saturating_sub(1) as f64 / 64.0;
-            high.add(since.kept, (back.kept as f64 + around) * share);
+            high.add(since.of_kept(used.page), (back.kept as f64 + around) * share);
             high.add(since.kept + since.passing, back.passing as f64);
             // A reader that follows a writer keeps pace with it, so that only a part of the pages
             // of either epoch lie between a page's two uses.
@@ -291,6 +303,7 @@ struct Slopes<'a> {
     rows: &'a [Reuse],
     seconds: f64,
     first: u64,
+    passing: u64,
 }
 
 impl Slopes<'_> {
@@ -299,12 +312,17 @@ impl Slopes<'_> {
         let scattered = mapped.scattered as f64 / footprint.end().pages;
         footprint.extend(used.seconds, newcomers as f64);
         let mut histogram = Histogram::default();
-        let mut further = (room + newcomers, 0.0);
+        let pushed = |kept: u64, time: f64| {
+            let passing = (self.passing as f64 * time / used.seconds) as u64;
+            Depth { kept, passing }.of_kept(used.page)
+        };
+        let mut further = (pushed(room + newcomers, used.seconds), 0.0);
         for knot in footprint.knots().iter().rev() {
-            let size = (knot.point.pages + self.read_in(knot.point.time)) as u64;
+            let Point { time, pages } = knot.point;
+            let size = pushed((pages + self.read_in(time)) as u64, time);
             // What is read around one miss leaves together, so a window is emptier than the file. A
             // sweep wants all of it.
-            let absent = (1.0 - knot.point.pages / mapped.extent.max(1) as f64)
+            let absent = (1.0 - pages / mapped.extent.max(1) as f64)
                 .max(0.0)
                 .powf(0.25);
             let around = used.read_ahead.saturating_sub(1) as f64 * absent * scattered.min(1.0);

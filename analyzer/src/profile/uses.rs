@@ -6,7 +6,7 @@ use pagetrail_formats::{Activity, ObjectDetail};
 /// Pages that came back from one step of the stack.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Returns {
-    /// Pages in use, which only others in use push down.
+    /// Pages in use, which passing ones push down only so far.
     pub kept: u64,
     /// Pages that were passing through, which all others push down.
     pub passing: u64,

@@ -150,6 +150,11 @@ pub(super) fn worded(finding: &Finding, advice: &Advice) -> Doubt {
                 size(bytes)
             ),
         ),
+        Finding::EarlierRecordings => (
+            "earlier-recordings",
+            "The folder also holds earlier recordings, in folders of their own, which this leaves out."
+                .into(),
+        ),
         Finding::StaleTlb => (
             "stale-tlb",
             "The recorder had no harmless way to flush the processors' TLBs, so the hottest mapped \

@@ -37,10 +37,10 @@ pub(super) fn sentences(advice: &Advice, found: &[Finding], origin: Origin) -> V
         None => ("Set the memory limit to", sureness(advice, need, origin)),
     };
     let is_grave = |finding: &&Finding| {
-        use Finding::{Growing, HidesUse, Quiet, Unsound};
+        use Finding::{EarlierRecordings, Growing, HidesUse, Quiet, Unsound};
         matches!(
             finding,
-            Growing { .. } | HidesUse { .. } | Unsound { .. } | Quiet
+            Growing { .. } | HidesUse { .. } | Unsound { .. } | Quiet | EarlierRecordings
         )
     };
     let warning = found.iter().find(is_grave);

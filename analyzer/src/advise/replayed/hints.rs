@@ -29,8 +29,10 @@ struct Baseline<'a> {
 }
 
 impl<'a> Baseline<'a> {
-    fn new(host: &Host<'a>) -> Result<Self> {
-        let (need, floor, mut tight) = (host.least()?, host.floor, Vec::new());
+    /// A hint saves only what takes the need below the one that was advised.
+    fn new(host: &Host<'a>, is_replayed: bool) -> Result<Self> {
+        let advised = if is_replayed { u64::MAX } else { host.question.least() };
+        let (need, floor, mut tight) = (host.least()?.min(advised), host.floor, Vec::new());
         if floor < times(need, 1.0 - WORTHWHILE_SHARE) {
             for along in [0.35, 0.7] {
                 let size = floor + times(need - floor, along);
@@ -79,6 +81,7 @@ pub(in crate::advise) fn savings(
     loaded: &Loaded,
     policy: &PolicySpec,
     question: Question,
+    is_replayed: bool,
 ) -> Result<Vec<Saving>> {
     let (groups, need) = (
         groups::rolled_up(loaded.trace, loaded.classes),
@@ -105,7 +108,7 @@ pub(in crate::advise) fn savings(
     let with_swap = Question::new(question.profile, question.allowed, true);
     let hosts = [question, with_swap].map(|question| Host::new(loaded, policy, question));
     let used = trials.iter().map(|trial| trial.2 + 1).max().unwrap_or(0);
-    let baselines = loaded.each(&hosts[..used], Baseline::new)?;
+    let baselines = loaded.each(&hosts[..used], |host| Baseline::new(host, is_replayed))?;
     let savings = loaded.each(&trials, |&(group, action, at)| {
         try_hint(group, action, &baselines[at])
     })?;

@@ -352,6 +352,23 @@ fn a_mapping_whose_use_the_kernel_cannot_see_needs_room_for_what_passes_it() {
 }
 
 #[test]
+fn a_stream_pushes_pages_in_use_down_by_no_more_than_the_inactive_list() {
+    let need_mib = |hot: u64, stream: u64| {
+        let mut script = running(24);
+        for epoch in 0..24 {
+            let part = |mib: u64, nth: u64| nth * mib * MIB_PAGES..(nth + 1) * mib * MIB_PAGES;
+            script.touch(epoch, "/table", part(hot / 4, epoch % 4));
+            script.touch(epoch, "/backup", part(stream, epoch)).in_order = true;
+        }
+        script.charged(|_, _| {}).usual().need.unwrap().bytes / MIB - 4
+    };
+    // On Linux 7.3, a loop over 200 MiB beside 100 MiB of stream a round held in 330 and not in 260,
+    // and beside 400 MiB not in 390.
+    assert_eq!([need_mib(200, 0), need_mib(200, 20), need_mib(200, 100)], [200, 300, 400]);
+    assert_eq!(need_mib(1200, 500), 1600);
+}
+
+#[test]
 fn a_fast_writer_beside_a_heap_gets_room_to_wait_for_its_disk() {
     let mut script = running(20);
     for epoch in 0..20 {
