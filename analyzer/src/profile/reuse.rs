@@ -31,7 +31,9 @@ impl Depth {
     fn of_kept(self, page: u64) -> u64 {
         let gib = (1 << 30) / page;
         let large = self.kept + self.kept / (10 * (self.kept / gib).max(1)).isqrt();
-        (self.kept + self.passing).min(2 * self.kept).min(large.max(gib))
+        (self.kept + self.passing)
+            .min(2 * self.kept)
+            .min(large.max(gib))
     }
 
     fn add(&mut self, other: Self) {
@@ -250,7 +252,10 @@ impl Measurer {
                 _ => 1.0,
             };
             let around = back.around as f64 * used.read_ahead.saturating_sub(1) as f64 / 64.0;
-            high.add(since.of_kept(used.page), (back.kept as f64 + around) * share);
+            high.add(
+                since.of_kept(used.page),
+                (back.kept as f64 + around) * share,
+            );
             high.add(since.kept + since.passing, back.passing as f64);
             // A reader that follows a writer keeps pace with it, so that only a part of the pages
             // of either epoch lie between a page's two uses.

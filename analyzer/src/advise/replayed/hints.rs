@@ -31,7 +31,11 @@ struct Baseline<'a> {
 impl<'a> Baseline<'a> {
     /// A hint saves only what takes the need below the one that was advised.
     fn new(host: &Host<'a>, is_replayed: bool) -> Result<Self> {
-        let advised = if is_replayed { u64::MAX } else { host.question.least() };
+        let advised = if is_replayed {
+            u64::MAX
+        } else {
+            host.question.least()
+        };
         let (need, floor, mut tight) = (host.least()?.min(advised), host.floor, Vec::new());
         if floor < times(need, 1.0 - WORTHWHILE_SHARE) {
             for along in [0.35, 0.7] {

@@ -364,7 +364,10 @@ fn a_stream_pushes_pages_in_use_down_by_no_more_than_the_inactive_list() {
     };
     // On Linux 7.3, a loop over 200 MiB beside 100 MiB of stream a round held in 330 and not in 260,
     // and beside 400 MiB not in 390.
-    assert_eq!([need_mib(200, 0), need_mib(200, 20), need_mib(200, 100)], [200, 300, 400]);
+    assert_eq!(
+        [need_mib(200, 0), need_mib(200, 20), need_mib(200, 100)],
+        [200, 300, 400]
+    );
     assert_eq!(need_mib(1200, 500), 1600);
 }
 
