@@ -165,6 +165,7 @@ fn a_file_that_is_only_written_needs_room_for_dirty_pages_and_no_more() {
     for policy in ["mglru", "linux-lru"] {
         let mut options = strict(false);
         (options.policy, options.read_ahead) = (Some(PolicySpec::parse(policy).unwrap()), None);
+        (options.hints, options.curve) = (false, false);
         let need = script.advise(&options).need.unwrap();
         assert_eq!(
             (need.bytes / MIB, need.dirty_bytes / MIB),

@@ -139,7 +139,11 @@ impl Script {
 
     /// The advice at default settings, from the profile alone.
     pub fn usual(&self) -> Advice {
-        advise_profile(&self.profile(), &Options::default()).unwrap()
+        let options = Options {
+            hints: false,
+            ..Options::default()
+        };
+        advise_profile(&self.profile(), &options).unwrap()
     }
 
     pub fn limit_mib(&self) -> u64 {

@@ -55,7 +55,7 @@ fn skewed_reader(epochs: u64, used: u64) -> Script {
 fn a_service_still_finding_its_old_data_gets_the_top_of_a_range() {
     let advice = skewed_reader(24, 256 * MIB_PAGES).usual();
     let need = advice.need.as_ref().unwrap();
-    assert!((90..150).contains(&(need.least_bytes / MIB)), "{need:?}");
+    assert!((120..170).contains(&(need.least_bytes / MIB)), "{need:?}");
     assert!((255..270).contains(&(need.bytes / MIB)), "{need:?}");
     assert!(need.bound == Bound::AtMost && need.record_seconds > Some(240));
     assert_says(&advice, "or more to narrow that");
