@@ -16,6 +16,7 @@ mod inputs;
 mod layers;
 #[cfg(target_os = "linux")]
 mod live_classes;
+mod measured;
 mod parquet;
 mod peer;
 mod policies;

@@ -56,6 +56,8 @@ pub struct Advice {
     pub is_replayed: bool,
     /// The most that its cgroup was charged during the recording, page cache included.
     pub peak_bytes: Option<u64>,
+    /// The same over its cgroup's life, which is what `memory.peak` shows.
+    pub lifetime_peak_bytes: Option<u64>,
     /// The limit of its own that it had last, even where there is no number.
     pub present_limit_bytes: Option<u64>,
     /// Whether that limit, or a higher one, killed it or made it exceed the budget.

@@ -81,6 +81,7 @@ fn answer(profile: &Profile, loaded: Option<&Loaded>, options: &Options) -> Resu
     let mut found = findings::doubts(&question, references);
     let one_in = profile.runs.iter().map(|run| run.one_in).max().unwrap_or(1);
     let kernel = question.pinned(question.worst(question.least()).1).1;
+    let peak_bytes = profile.windows().filter_map(|it| it.1.peak).max();
     let mut advice = Advice {
         summary: Vec::new(),
         need: None,
@@ -108,10 +109,12 @@ fn answer(profile: &Profile, loaded: Option<&Loaded>, options: &Options) -> Resu
         verify: None,
         details: Vec::new(),
         is_replayed: replayed.is_some(),
-        peak_bytes: profile
-            .windows()
-            .filter_map(|(_, window)| window.peak)
-            .max(),
+        peak_bytes,
+        lifetime_peak_bytes: profile
+            .runs
+            .iter()
+            .map(|run| run.earlier_charge)
+            .fold(peak_bytes, Option::max),
         present_limit_bytes: question.present_limit(),
         floor: findings::floor(&question, &found),
         growth: findings::growth(&question),

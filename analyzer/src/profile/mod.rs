@@ -138,6 +138,8 @@ pub(crate) struct Run {
     pub windows: Vec<Window>,
     /// The most bytes that could not be evicted before it began.
     pub earlier_peak: u64,
+    /// The most that its cgroup had been charged before, page cache included.
+    pub earlier_charge: Option<u64>,
     /// Whether the workload began in it and outlived it, and how a command ended.
     pub sees_start: bool,
     pub ran_on: bool,

@@ -391,6 +391,9 @@ impl Open {
         let Some(charge) = &detail.charge else { return };
         run.earlier_peak = run.earlier_peak.max(known(charge.earlier_pinned_peak));
         if charge.scope == ChargeScope::Cgroup {
+            run.earlier_charge = run
+                .earlier_charge
+                .max(charge.earlier_peak.map(|it| known(Some(it))));
             run.had_swap |= known(charge.end.swap) + known(charge.anon_refaults) > 0;
             run.hides_peaks |= !charge.sees_every_peak;
             run.old_cache = Some(known(charge.end.file).saturating_sub(self.objects.traced().file));

@@ -68,7 +68,7 @@ fn floor(advice: &Advice) -> Option<String> {
 }
 
 fn has(advice: &Advice) -> Option<String> {
-    let peak = size(advice.peak_bytes?);
+    let peak = size(advice.lifetime_peak_bytes?);
     Some(match advice.present_limit_bytes {
         Some(limit) => format!("Its limit is now {}, and its peak was {peak}.", size(limit)),
         None => format!("It has no limit now, and its peak was {peak}."),
@@ -106,7 +106,7 @@ fn made_of(advice: &Advice, need: &Need) -> String {
 fn compared(advice: &Advice, need: &Need) -> String {
     let (limit, top) = (need.limit.bytes, need.limit.bytes - need.limit.margin_bytes);
     let fills = advice.used_bytes + need.limit.kernel_bytes;
-    let peak = match advice.peak_bytes {
+    let peak = match advice.lifetime_peak_bytes {
         _ if advice.is_short => String::new(),
         Some(_) if advice.present.as_ref().is_some_and(|it| it.was_full) => String::new(),
         Some(peak) if peak + need.limit.margin_bytes < top && top <= fills => {
@@ -131,7 +131,7 @@ fn compared(advice: &Advice, need: &Need) -> String {
         None => format!("With no limit it fills {}.", size(fills)),
     };
     let present = match advice.present_limit_bytes {
-        None if advice.peak_bytes.is_none() => String::new(),
+        None if advice.lifetime_peak_bytes.is_none() => String::new(),
         None => "It has no limit now.".into(),
         Some(now) => {
             let gap = size(now.abs_diff(limit));

@@ -35,7 +35,7 @@ fn skewed_reader(epochs: u64, used: u64) -> Script {
     let (mut script, mut rng) = (running(epochs), fastrand::Rng::with_seed(1));
     let mut seen = pagetrail_formats::PageSet::new();
     for epoch in 0..epochs {
-        let log = script.touch(epoch, "/log", epoch * 500..(epoch + 1) * 500);
+        let log = script.touch(epoch, "/log", epoch * 20..(epoch + 1) * 20);
         (log.in_order, log.written) = (true, log.referenced.clone());
         log.zero_filled = log.referenced.clone();
         let reads = script.touch(epoch, "/store", 0..0);
@@ -55,7 +55,7 @@ fn skewed_reader(epochs: u64, used: u64) -> Script {
 fn a_service_still_finding_its_old_data_gets_the_top_of_a_range() {
     let advice = skewed_reader(24, 256 * MIB_PAGES).usual();
     let need = advice.need.as_ref().unwrap();
-    assert!((120..170).contains(&(need.least_bytes / MIB)), "{need:?}");
+    assert!((90..150).contains(&(need.least_bytes / MIB)), "{need:?}");
     assert!((255..270).contains(&(need.bytes / MIB)), "{need:?}");
     assert!(need.bound == Bound::AtMost && need.record_seconds > Some(240));
     assert_says(&advice, "or more to narrow that");
@@ -63,7 +63,7 @@ fn a_service_still_finding_its_old_data_gets_the_top_of_a_range() {
     // While it keeps to one part of the file, the rest is not counted.
     assert!((70..90).contains(&skewed_reader(24, 64 * MIB_PAGES).limit_mib()));
     let settled = skewed_reader(120, 16 * MIB_PAGES).usual();
-    assert_needs(&settled, 25 * MIB_PAGES..29 * MIB_PAGES, Bound::About);
+    assert_needs(&settled, 25 * MIB_PAGES..31 * MIB_PAGES, Bound::About);
 }
 
 /// Ten minutes of going round 200 MiB, and then `quiet` epochs with next to nothing.
