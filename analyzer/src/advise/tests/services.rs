@@ -99,8 +99,10 @@ fn the_worst_window_decides() {
 
     // A total is spread over the whole recording, as it says.
     let with = |budget: &str| {
-        let mut options = Options::default();
-        options.budget = budget.parse().ok();
+        let options = Options {
+            budget: budget.parse().ok(),
+            ..Options::default()
+        };
         advise_profile(&script.profile(), &options)
             .unwrap()
             .need
