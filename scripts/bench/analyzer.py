@@ -1,8 +1,13 @@
 #!/usr/bin/env python3
 """Measures the analyzer against its targets, and prints the tables of docs/performance.md.
 
+<<<<<<< HEAD
 Parts: peer, peer-sweep, parquet, words, forecast, scale, sampling, day. All but `words` and
 `forecast` write up to 1 GB of traces to TMPDIR. The `peer` parts need `pip install libcachesim`.
+=======
+Parts: peer, peer-sweep, parquet, words, forecast, scale, growth, sampling. Most write up to 1 GB
+of traces to TMPDIR. The two `peer` parts need `pip install libcachesim`.
+>>>>>>> 125dc04 (Check that every policy's time grows in step with the memory)
 """
 
 import argparse
@@ -23,6 +28,8 @@ EIGHT_POLICIES = ["lru", "fifo", "clock:load=clear", "arc", "lirs", "s3-fifo", "
 EIGHT_SIZES = [25_000, 50_000, 75_000, 100_000, 150_000, 200_000, 300_000, 400_000]
 ZIPF_REFERENCES = 20_000_000
 SERVER_PAGES, SERVER_EPOCHS = 4 * 1024 * 1024, 720
+# Ten times, and what outgrowing the processor's caches adds.
+MOST_GROWTH = 30
 
 
 @dataclass
@@ -72,6 +79,17 @@ class Bench:
     def replay(self, trace: Path, policies: str, frames: Iterable[int], *flags: str) -> Run:
         choice = ["--policy", policies, "--frames", listed(frames), "--format", "json"]
         return run(self.program, "replay", trace, *choice, *flags)
+
+    def seconds(self, trace: Path, policy: str, sizes: list[int], least: float = 0.5) -> float:
+        """The cost of replays alone: the slope of CPU time against their number in a process."""
+        once, count = self.replay(trace, policy, sizes, "--jobs", "1").cpu, 2
+        while (cpu := self.replay(trace, policy, sizes * count, "--jobs", "1").cpu) < once + least:
+            count *= 3
+        return (cpu - once) / (count - 1)
+
+    def policies(self) -> list[str]:
+        kinds = run(self.program, "policies", "--format", "json").rows()
+        return list(dict.fromkeys(kind["policy"] for kind in kinds))
 
     def generated(self, name: str, *arguments: object) -> Path:
         path = self.folder / name
@@ -125,7 +143,6 @@ def peer_sweep(bench: Bench) -> None:
 
 
 def words(bench: Bench) -> None:
-    """One replay's cost is the slope of CPU time against the number of replays in a process."""
     trace = bench.recorded
     curve = run(bench.program, "locality", trace, "--points", 400, "--format", "json").rows()
     references = bench.replay(trace, "lru", [1]).rows()[0]["references"]
@@ -133,19 +150,10 @@ def words(bench: Bench) -> None:
     frames, hit = point["frames"], 1 - point["lru_misses"] / references
     print(f"\n{trace.name}: {references:,} references, {frames:,} frames, lru hits {hit:.1%}")
 
-    def seconds(policy: str) -> float:
-        once, count = bench.replay(trace, policy, [frames], "--jobs", "1").cpu, 2
-        while (
-            cpu := bench.replay(trace, policy, [frames] * count, "--jobs", "1").cpu
-        ) < once + 0.5:
-            count *= 3
-        return (cpu - once) / (count - 1)
-
-    kinds = run(bench.program, "policies", "--format", "json").rows()
     heading("Policy", "Million references per CPU second", "Time, with lru's as 1")
-    lru = seconds("lru")
-    for policy in dict.fromkeys(kind["policy"] for kind in kinds):
-        cpu = lru if policy == "lru" else seconds(policy)
+    lru = bench.seconds(trace, "lru", [frames])
+    for policy in bench.policies():
+        cpu = lru if policy == "lru" else bench.seconds(trace, policy, [frames])
         row(policy, f"{references / cpu / 1e6:,.0f}", f"{cpu / lru:.1f}")
 
 
@@ -176,6 +184,33 @@ def scale(bench: Bench) -> None:
         whole, *tenths = (run(bench.program, *verb, trace, "--jobs", 2) for trace in traces)
         growth = (f"{whole.cpu / tenth.cpu:.1f}x" for tenth in tenths)
         row(verb[0], f"{whole.wall:.1f}", f"{whole.cpu:.1f}", f"{whole.peak_mib:.0f}", *growth)
+
+
+def growth(bench: Bench) -> None:
+    """Ten times the pages, references and frames take a quadratic policy 100 times as long."""
+
+    def trace(shape: str, pages: int) -> Path:
+        name, size = f"{shape}-{pages}.pgt", ["--pages", pages]
+        if shape == "server":
+            return bench.server(pages, epochs=24)
+        if shape != "all":
+            return bench.generated(name, shape, *size, "--references", 4 * pages, "--writes", 0.3)
+        path = (bench.folder / name).with_suffix(".csv")
+        rows = "".join(f"{epoch},a,0,{pages * 4096}\n" for epoch in range(12))
+        path.write_text(f"epoch,name,offset,bytes\n{rows}")
+        return path
+
+    def seconds(policy: str, shape: str, pages: int) -> float:
+        return bench.seconds(trace(shape, pages), policy, [pages // 8, pages // 2], least=0.15)
+
+    shapes, slow = ["all", "server", "zipf", "loop"], []
+    heading("CPU, 10x pages", *shapes)
+    for policy in bench.policies():
+        times = [seconds(policy, it, 50_000) / seconds(policy, it, 5_000) for it in shapes]
+        row(policy, *(f"{ratio:.0f}x" for ratio in times))
+        slow += [policy] * (max(times) > MOST_GROWTH)
+    if slow:
+        sys.exit(f"over {MOST_GROWTH} times as slow at 10 times the size: {listed(slow)}")
 
 
 def sampling(bench: Bench) -> None:
@@ -210,7 +245,7 @@ def day(bench: Bench) -> None:
 
 PARTS: dict[str, Callable[[Bench], None]] = {
     part.__name__.replace("_", "-"): part
-    for part in (peer, peer_sweep, parquet, words, forecast, scale, sampling, day)
+    for part in (peer, peer_sweep, parquet, words, forecast, scale, growth, sampling, day)
 }
 
 
