@@ -1,13 +1,8 @@
 #!/usr/bin/env python3
 """Measures the analyzer against its targets, and prints the tables of docs/performance.md.
 
-<<<<<<< HEAD
-Parts: peer, peer-sweep, parquet, words, forecast, scale, sampling, day. All but `words` and
-`forecast` write up to 1 GB of traces to TMPDIR. The `peer` parts need `pip install libcachesim`.
-=======
-Parts: peer, peer-sweep, parquet, words, forecast, scale, growth, sampling. Most write up to 1 GB
-of traces to TMPDIR. The two `peer` parts need `pip install libcachesim`.
->>>>>>> 125dc04 (Check that every policy's time grows in step with the memory)
+Parts: peer, peer-sweep, parquet, words, forecast, scale, growth, sampling, day. Most write up to
+1 GB of traces to TMPDIR. The `peer` parts need `pip install libcachesim`.
 """
 
 import argparse
