@@ -81,3 +81,27 @@ fn a_copy_keeps_the_limit_unless_it_drops_objects() {
     let part = scratch.advice("app.pgt --object heap --best-effort");
     assert!(part["accounting"].is_null() && part["is_checked"] == false);
 }
+
+#[test]
+fn a_container_that_used_no_page_at_all_is_called_idle() {
+    let (mut bytes, mut header) = (Vec::new(), header());
+    header.target = "cgroup of container web".into();
+    let mut writer = pgt::Writer::new(&mut bytes, &header).unwrap();
+    for index in 0..20 {
+        let mut epoch = epoch(index, vec![uses(1, 0..0)]);
+        epoch.activity[0].resident = (0..100).into();
+        epoch.objects = vec![object(1, ObjectKind::Heap, "sleep [heap]")];
+        epoch.times.clear();
+        let mut detail = Detail::default();
+        let charge = detail.charge.insert(Charge::default());
+        (charge.scope, charge.end.file) = (ChargeScope::Cgroup, Some(36 * MIB));
+        charge.fullest = charge.end;
+        (writer.write_detailed(&Block::Epoch(epoch), Some(&detail))).unwrap();
+    }
+    writer.finish().unwrap();
+    drop(writer);
+    let scratch = Scratch::new();
+    scratch.write("idle.pgt", bytes);
+    assert!(scratch.ok("advise idle.pgt").contains("It did no work"));
+    assert_eq!(scratch.advice("idle.pgt")["doubts"][0]["code"], "idle");
+}

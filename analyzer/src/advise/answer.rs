@@ -224,13 +224,13 @@ impl Model<'_> {
         let is_range = size.most - least > question.usual_margin(size.most);
 
         let (limit, unchecked_bytes) = match self.options.headroom {
-            Some(amount) => (size.most.saturating_add(amount.of(bytes)), 0),
+            Some(amount) => (size.most + profile::known(Some(amount.of(bytes))), 0),
             None => (
                 question.limit(size.least, size.most),
                 question.margin(size.most) - question.usual_margin(size.most),
             ),
         };
-        let limit = limit.div_ceil(MIB).saturating_mul(MIB);
+        let limit = limit.next_multiple_of(MIB);
         let anon = all_windows()
             .map(|it| it.anon())
             .fold(run.earlier_peak, u64::max);

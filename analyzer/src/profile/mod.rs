@@ -108,11 +108,6 @@ impl Profile {
         (self.runs).sort_by_key(|run| run.unix_ns(end(run)));
     }
 
-    /// Whether no page was used in it.
-    pub fn is_empty(&self) -> bool {
-        self.windows().all(|(_, window)| window.references == 0)
-    }
-
     pub(crate) fn total(&self, figure: impl Fn(&Window) -> u64) -> u64 {
         (self.runs.iter().map(|run| run.total(&figure))).fold(0, u64::saturating_add)
     }

@@ -230,11 +230,33 @@ impl Open {
             .spells
             .extend(cgroup.map(|it| self.spell(it, epoch, &window, &walk)));
 
-        let mut outline = Outline {
+        let room = self.measure(&mut window, epoch, detail, &walk, before);
+        self.follow_level(&window, &entry, &walk);
+        self.note_facts(epoch, detail, &walk);
+        self.ends_unchecked = cgroup.is_none() && last.is_some();
+        match &mut self.window {
+            Some(open) => open.extend(window),
+            none => *none = Some(window),
+        }
+        Outline {
             pinned,
+            room,
             one_off: walk.one_off,
-            ..Outline::default()
-        };
+        }
+    }
+
+    /// Fills in what an epoch asks of each kind of host, and gives its pages in use. `before` is how
+    /// many were in use when it began.
+    fn measure(
+        &mut self,
+        window: &mut Window,
+        epoch: &Epoch,
+        detail: &Detail,
+        walk: &Walk,
+        before: [u64; 2],
+    ) -> [u64; 2] {
+        let (start, ns) = (window.time.start, window.time.end - window.time.start);
+        let (pinned, charge) = (window.fullest.pinned, detail.charge.as_ref());
         let used = Used {
             stack: &self.objects.stack,
             detail,
@@ -252,14 +274,13 @@ impl Open {
         for (host, swap) in [false, true].into_iter().enumerate() {
             let mut measured = self.measurers[host].measure(&used, walk.top[host]);
             // A page that was in memory before the recording lay deeper than all that it has seen.
-            let woken = match cgroup.is_some_and(was_at_limit) && self.run.origin.was_running {
+            let woken = match charge.is_some_and(was_at_limit) && self.run.origin.was_running {
                 true => walk.arrivals.kept,
                 false => walk.woken,
             };
             let woken = woken + if swap { walk.arrivals.anon } else { 0 };
             measured.distances.add(&at_depth(before[host], woken));
             self.run.worst_epoch[host].raise_to(&measured.distances);
-            outline.room[host] = measured.room;
             window.demands[host] = Demand {
                 pinned: pinned.total(swap),
                 kernel: pinned.kernel,
@@ -271,14 +292,7 @@ impl Open {
         for cold in &mut self.run.cold {
             cold.add(used.stack, [used.read, used.mapped, used.anon], start, ns);
         }
-        self.follow_level(&window, &entry, &walk);
-        self.note_facts(epoch, detail, &walk);
-        self.ends_unchecked = cgroup.is_none() && last.is_some();
-        match &mut self.window {
-            Some(open) => open.extend(window),
-            none => *none = Some(window),
-        }
-        outline
+        window.demands.each_ref().map(|demand| demand.room)
     }
 
     fn count_names_and_slack(&mut self, window: &mut Window, detail: &Detail, walk: &Walk) {
@@ -290,7 +304,8 @@ impl Open {
             lookups.returns,
         ]
         .map(|it| it.min(u32::MAX.into()));
-        self.names = (self.names.0 + new, self.names.1.max(before) + returned);
+        let returned = (self.names.1.max(before) + returned).min(u32::MAX.into());
+        self.names = (self.names.0 + new, returned);
         let slab = detail
             .charge
             .as_ref()

@@ -3,7 +3,7 @@
 use super::{Profile, Profiler, Settings};
 use crate::Result;
 use crate::trace::{LoadOptions, Trace};
-use pagetrail_formats::{self as formats, Block, Detail, Header, Loss, Source};
+use pagetrail_formats::{self as formats, Block, ChargeScope, Detail, Header, Loss, Source};
 
 /// A small trace has no more words of 64 pages than this in all its epochs, nor more distinct ones
 /// than the memory budget has room for at this size. So replaying it takes seconds, and half the budget.
@@ -30,11 +30,19 @@ pub enum Reading {
 }
 
 impl Reading {
-    /// The references in it.
-    pub fn references(&self) -> u64 {
+    /// Whether it has neither a reference nor a cgroup's books, which an idle container still has.
+    pub fn is_empty(&self) -> bool {
         match self {
-            Self::Trace(trace) => trace.references(),
-            Self::Profile(profile) => profile.total(|window| window.references),
+            Self::Trace(trace) => {
+                let mut charges = trace
+                    .epochs()
+                    .iter()
+                    .filter_map(|it| it.detail()?.charge.as_ref());
+                trace.references() == 0 && charges.all(|it| it.scope != ChargeScope::Cgroup)
+            }
+            Self::Profile(profile) => {
+                (profile.windows()).all(|(_, it)| it.references == 0 && it.peak.is_none())
+            }
         }
     }
 

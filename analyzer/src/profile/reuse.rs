@@ -318,7 +318,7 @@ impl Slopes<'_> {
         footprint.extend(used.seconds, newcomers as f64);
         let mut histogram = Histogram::default();
         let pushed = |kept: u64, time: f64| {
-            let passing = (self.passing as f64 * time / used.seconds) as u64;
+            let passing = (self.passing as f64 * (time / used.seconds).min(1.0)) as u64;
             Depth { kept, passing }.of_kept(used.page)
         };
         let mut further = (pushed(room + newcomers, used.seconds), 0.0);

@@ -109,7 +109,7 @@ fn compared(advice: &Advice, need: &Need) -> String {
     let peak = match advice.lifetime_peak_bytes {
         _ if advice.is_short => String::new(),
         Some(_) if advice.present.as_ref().is_some_and(|it| it.was_full) => String::new(),
-        Some(peak) if peak + need.limit.margin_bytes < top && top <= fills => {
+        Some(peak) if peak < top.saturating_sub(need.limit.margin_bytes) && top <= fills => {
             format!(
                 " Its peak was {}, without what is charged to other cgroups.",
                 size(peak)

@@ -291,3 +291,68 @@ fn growth_beyond_the_threshold_is_a_regression() {
     let comparison = compare(&before, &short, Amount::Share(0.1));
     assert!(comparison.is_regression && comparison.summary[0].starts_with("The memory used grew"));
 }
+
+#[test]
+fn no_figure_in_a_trace_makes_it_panic() {
+    use pagetrail_formats::{ChargeScope, Footprint, Lookups, Reuse};
+    for seed in 0..60 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let mut any = move || [0, 1, u64::MAX, rng.u64(..) >> rng.u32(..64)][rng.usize(..4)];
+        let mut script = Script::new(14);
+        script.header.target = ["", "pid 1", "cgroup /a", "job"][seed as usize % 4].into();
+        script.header.started_unix_ns = Some(any());
+        for epoch in 0..14 {
+            for name in ["heap", "/a", "/b"] {
+                let first = any() % 500;
+                let used = script.touch(epoch, name, first..first + any() % 300);
+                (used.in_order, used.gone) = (any() == 0, any() == 1 && epoch % 5 == 0);
+                used.written = (first..first + any() % 2 * used.referenced.len()).into();
+                for set in [&mut used.freed, &mut used.resident, &mut used.locked] {
+                    *set = (any() % 500..any() % 100).into();
+                }
+                let more = script.detail_of(epoch as usize);
+                (more.most_held, more.repeats) = (Some(any()), any());
+                (more.is_mapped, more.hides_use) = (any() < 2, any() == 0);
+            }
+            let (at, detail) = (epoch as usize, &mut script.details[epoch as usize]);
+            (script.epochs[at].start_ns, script.epochs[at].duration_ns) = (any(), any());
+            (script.epochs[at].objects.iter_mut()).for_each(|it| it.size_pages = Some(any()));
+            let (mut look, mut row, mut names) =
+                (Footprint::default(), Reuse::default(), Lookups::default());
+            for _ in 0..6 {
+                (look.after_ns, look.file, look.swap_backed) = (any(), any(), any());
+                (row.distance, row.references, row.gap_ns) = (any(), any(), any());
+                detail.footprint.push(look);
+                detail.reuse.get_or_insert_default().push(row);
+            }
+            (names.new, names.returned, names.returns) = (any(), any(), any());
+            detail.lookups = Some(names);
+            let charge = detail.charge.insert(Default::default());
+            charge.scope =
+                [ChargeScope::Cgroup, ChargeScope::Processes][usize::from(seed % 3 == 0)];
+            for usage in [&mut charge.end, &mut charge.fullest] {
+                (usage.anon, usage.shmem, usage.file) = (Some(any()), Some(any()), Some(any()));
+                (usage.swap, usage.sockets) = (Some(any()), Some(any()));
+                usage.reclaimable_slab = Some(any());
+            }
+            (charge.peak, charge.pinned_peak, charge.limit) =
+                (Some(any()), Some(any()), Some(any()));
+            (charge.earlier_pinned_peak, charge.file_refaults) = (Some(any()), Some(any()));
+            charge.kills = Some(any() * u64::from(seed % 7 == 0));
+        }
+        let options = Options {
+            best_effort: true,
+            swap: seed % 2 == 0,
+            headroom: (seed % 5 == 0).then(|| Amount::Bytes(any())),
+            limits: vec![any()],
+            ..Options::default()
+        };
+        let advice = advise_profile(&script.profile(), &options).unwrap();
+        let need = advice.need.unwrap();
+        assert!(need.limit.bytes >= need.killed_below_bytes(), "seed {seed}");
+        assert_eq!(
+            advice.causes.iter().map(|it| it.bytes).sum::<u64>(),
+            need.bytes
+        );
+    }
+}

@@ -109,7 +109,7 @@ impl QuestionArgs {
             .read(source, options, is_detailed)
             .with_context(|| shown(path))?;
         let status = report_losses(path, &losses);
-        if reading.references() == 0 {
+        if reading.is_empty() {
             return Err(input::nothing_to_analyze(path));
         }
         Ok((self.advise_on(&reading, options)?, status))
