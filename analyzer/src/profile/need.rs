@@ -47,7 +47,13 @@ impl<'a> Question<'a> {
     pub fn new(profile: &'a Profile, allowed: Allowed, swap: bool) -> Self {
         let fills = |(_, window): (_, &Window)| {
             let names = window.names.min(window.name_returns) * NAME_BYTES;
-            window.peak.unwrap_or(0).max(window.fills + names)
+            // The peak has them, unless they were charged to others or did not fit.
+            let are_in_peak =
+                window.slab > names / 2 && !window.spells.iter().any(|it| it.was_full);
+            window
+                .peak
+                .unwrap_or(0)
+                .max(window.fills + if are_in_peak { 0 } else { names })
         };
         Self {
             profile,

@@ -281,7 +281,8 @@ impl Objects {
             detail: &detail,
             size_pages: object.size_pages,
             // Reclaim spares code, so it misses only where there is little else.
-            is_read_around: detail.is_mapped && !(is_anon || detail.is_random || object.is_code),
+            is_read_around: (detail.is_mapped || !activity.in_order)
+                && !(is_anon || detail.is_random || object.is_code),
             since: self.window_start,
         };
         let firsts = used.apply(&mut self.stack, &mut object.pages, stream);

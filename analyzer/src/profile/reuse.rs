@@ -91,6 +91,8 @@ pub(super) struct Measured {
 struct Bounds {
     low: Histogram,
     high: Histogram,
+    /// The pages that are read with them.
+    around: Histogram,
 }
 
 impl Measurer {
@@ -159,7 +161,9 @@ impl Measurer {
             top,
             footprint.as_ref().map(|_| 0.0),
         );
-        let mut mapped = mapped.high.finish();
+        let (around, mut mapped) = (mapped.around.finish(), mapped.high.finish());
+        mapped.add(&around);
+        distances.add(&read.around.finish());
         if let Some(footprint) = footprint {
             let newcomers = mapped_pages.saturating_sub(steady);
             let slopes = Slopes {
@@ -227,7 +231,7 @@ impl Measurer {
         top: Depth,
         near: Option<f64>,
     ) -> Bounds {
-        let (mut low, mut high) = (Histogram::default(), Histogram::default());
+        let [mut low, mut high, mut around]: [Histogram; 3] = Default::default();
         let (mut between, mut since) = (Depth::default(), top);
         let newcomers: u64 = all
             .iter()
@@ -251,11 +255,12 @@ impl Measurer {
                 1 => near.unwrap_or((newcomers as f64 / back.kept.max(1) as f64).min(1.0)),
                 _ => 1.0,
             };
-            let around = back.around as f64 * used.read_ahead.saturating_sub(1) as f64 / 64.0;
-            high.add(
+            let each_around = used.read_ahead.saturating_sub(1) as f64 / 64.0;
+            around.add(
                 since.of_kept(used.page),
-                (back.kept as f64 + around) * share,
+                back.around as f64 * each_around * share,
             );
+            high.add(since.of_kept(used.page), back.kept as f64 * share);
             high.add(since.kept + since.passing, back.passing as f64);
             // A reader that follows a writer keeps pace with it, so that only a part of the pages
             // of either epoch lie between a page's two uses.
@@ -277,7 +282,7 @@ impl Measurer {
             between.add(left);
             between.kept += sum(all).kept;
         }
-        Bounds { low, high }
+        Bounds { low, high, around }
     }
 }
 

@@ -183,8 +183,14 @@ impl Use<'_> {
             let is_nearer = |it: &&Group| it.step >= oldest && it.state != State::Asleep;
             let nearer = slot.groups().iter().filter(is_nearer);
             let wanted = nearer.fold(bits, |all, group| all | group.bits);
-            stream.returns((now - oldest) as usize).around +=
-                slot.count(self.existing(index) & !wanted);
+            let absent = slot.count(self.existing(index) & !wanted);
+            // `read` reads ahead only where the pages before the miss are cached.
+            let cached = if self.detail.is_mapped {
+                64
+            } else {
+                wanted.count_ones().into()
+            };
+            stream.returns((now - oldest) as usize).around += absent * cached / 64;
         }
         found
     }

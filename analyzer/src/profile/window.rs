@@ -113,6 +113,8 @@ pub(crate) struct Window {
     /// The file names that the workload has come back to so far, and its returns to any in this window.
     pub(super) names: u64,
     pub(super) name_returns: u64,
+    /// The most bytes of inodes and dentries that it was charged for.
+    pub(super) slab: u64,
     /// The bytes that are not in use and are slow to leave.
     pub slack: u64,
     /// The most bytes of files that one epoch wrote.
@@ -143,6 +145,7 @@ impl Window {
             self.fullest = next.fullest;
         }
         (self.demands.iter_mut().zip(&next.demands)).for_each(|(own, more)| own.extend(more));
+        self.slab = self.slab.max(next.slab);
         self.names = self.names.max(next.names);
         self.name_returns = self.name_returns.saturating_add(next.name_returns);
         self.slack = self.slack.max(next.slack);

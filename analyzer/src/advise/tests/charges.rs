@@ -155,6 +155,20 @@ fn names_count_as_far_as_the_workload_returns_to_them() {
 }
 
 #[test]
+fn the_need_is_not_above_a_peak_that_holds_the_names() {
+    let mut script = heap().charged(|_, charge| {
+        (charge.fullest.reclaimable_slab, charge.peak) = (Some(24 * MIB), Some(30 * MIB));
+    });
+    let lookups = script.details[3].lookups.insert(Lookups::default());
+    (lookups.new, lookups.returned, lookups.returns) = (20_000, 20_000, 80_000);
+    let advice = script.usual();
+    assert_eq!(
+        [advice.need.unwrap().bytes, advice.used_bytes],
+        [30 * MIB; 2]
+    );
+}
+
+#[test]
 fn a_file_that_is_only_written_needs_room_for_dirty_pages_and_no_more() {
     let mut script = Script::new(20).hot("heap", 256);
     for epoch in 0..20 {

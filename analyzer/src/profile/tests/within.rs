@@ -201,6 +201,8 @@ fn read_ahead_multiplies_scattered_misses_and_not_a_sweep() {
     };
     // Linux 6.12 gave 26.
     assert!((22.0..32.0).contains(&effect(Way::Mapped, UNIFORM)));
+    assert!(effect(Way::Read, SKEWED) > 1.2);
+    assert_eq!(effect(Way::Read, LOOPING), 1.0);
     assert_eq!(effect(Way::Mapped, LOOPING), 1.0);
     assert_eq!(effect(Way::Anonymous, UNIFORM), 1.0);
 }
