@@ -16,19 +16,18 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from cases import CASES
 from image import PATH
-from programs import HELD_OUT, IO_URING, PRESSURE, TUNING
-from records import MIB, Results, Run, Workload
+from records import MIB, PAGE, Results, Run, Workload
 from search import next_limit
+from workloads import BY_NAME
 
 SHARED = Path("/mnt/shared")
 ROOT = Path("/mnt/image")
 MEMORY = Path("/mnt/tmpfs")
 LOG = MEMORY / "log"
 CGROUP = Path("/sys/fs/cgroup/proof")
-# A run is stopped once it has this many times its budget of refaults, or of its usual time.
-HOPELESS_REFAULTS = 10
+# A run is stopped once it is this many pages over its budget, or takes this many times as long.
+HOPELESS_PAGES = 10_000
 HOPELESS_TIME = 10
 POLL_SECONDS = 0.1
 SAMPLE_SECONDS = 1
@@ -41,11 +40,13 @@ def counters(name: str) -> dict[str, int]:
     return {key: int(value) for key, value in map(str.split, lines)}
 
 
-def refaults(stat: dict[str, int]) -> int:
-    return stat["workingset_refault_anon"] + stat["workingset_refault_file"]
+def pages_read() -> int:
+    """From the guest's disks. This script and the recorder come from elsewhere."""
+    words = Path("/proc/vmstat").read_text().split()
+    return int(words[words.index("pgpgin") + 1]) * 1024 // PAGE
 
 
-def start_afresh(workload: Workload, limit: int) -> None:
+def start_afresh(limit: int) -> None:
     """Makes an empty cgroup, and leaves nothing of an earlier run, in the page cache either."""
     if CGROUP.exists():
         while counters("cgroup.events")["populated"]:
@@ -55,11 +56,10 @@ def start_afresh(workload: Workload, limit: int) -> None:
             time.sleep(POLL_SECONDS)
         CGROUP.rmdir()
     litter = [path for name in ("scratch", "tmp", "dev/shm") for path in (ROOT / name).iterdir()]
-    for path in [*litter, *ROOT.glob("data/*/cluster/postmaster.pid"), LOG]:
+    for path in [*litter, LOG]:
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
     CGROUP.mkdir()
     (CGROUP / "memory.max").write_text(str(limit or "max"))
-    (CGROUP / "memory.swap.max").write_text("max" if workload.swap else "0")
     os.sync()
     Path("/proc/sys/vm/drop_caches").write_text("3")
 
@@ -122,18 +122,20 @@ def failure(what: str) -> SystemExit:
 
 
 def measure(workload: Workload, results: Results, limit: int) -> None:
-    start_afresh(workload, limit)
-    most_refaults = HOPELESS_REFAULTS * results.budget() if limit else math.inf
-    most_seconds = HOPELESS_TIME * results.seconds() if limit else math.inf
-    samples: list[tuple[int, int, int]] = []
+    ample = results.runs()[0] if limit else None
+    most_read = ample.read + results.budget() + HOPELESS_PAGES if ample else math.inf
+    most_seconds = HOPELESS_TIME * ample.seconds if ample else math.inf
+    start_afresh(limit)
+    read_before = pages_read()
+    samples: list[tuple[int, int]] = []
     end = "killed"
 
     def go_on() -> bool:
         nonlocal end
         stat, charge = counters("memory.stat"), int((CGROUP / "memory.current").read_text())
         cache = stat["active_file"] + stat["inactive_file"] + stat["slab_reclaimable"]
-        samples.append((charge - stat["inactive_file"], charge - cache, cache))
-        if refaults(stat) > most_refaults or time.monotonic() - began > most_seconds:
+        samples.append((charge - cache, cache))
+        if pages_read() - read_before > most_read or time.monotonic() - began > most_seconds:
             end = "stopped"
         return end != "stopped" and not counters("memory.events")["oom_kill"]
 
@@ -150,21 +152,22 @@ def measure(workload: Workload, results: Results, limit: int) -> None:
         end = "done"
     # Before Linux 5.19 there are only the samples.
     peak_file = CGROUP / "memory.peak"
-    peak = int(peak_file.read_text()) if peak_file.exists() else max(s[1] + s[2] for s in samples)
+    peak = int(peak_file.read_text()) if peak_file.exists() else max(map(sum, samples))
     greatest = map(max, zip(*samples, strict=True))
-    run = Run(limit, end, refaults(counters("memory.stat")), seconds, peak, *greatest)
+    run = Run(limit, end, pages_read() - read_before, seconds, peak, *greatest)
     results.add(run)
     place = f"{limit // MIB} MiB" if limit else f"no limit, peak {peak // MIB} MiB"
-    print(f"{workload.name} at {place}: {end}, {run.refaults} refaults, {seconds} s", flush=True)
+    print(f"{workload.name} at {place}: {end}, {run.read} pages read, {seconds} s", flush=True)
 
 
-def record(workload: Workload, results: Results, tight: bool) -> None:
+def record(workload: Workload, results: Results) -> None:
     recorder, trace = MEMORY / "pagetrail-record", MEMORY / "trace.pgt"
     if not recorder.exists():
         shutil.copy(SHARED / recorder.name, recorder)
-    start_afresh(workload, workload.tight if tight else 0)
+    start_afresh(workload.tight)
     command = main_command(workload, workload.command)
     recording = [str(recorder), "-o", str(trace), *workload.record_flags.split()]
+    recording += ["--source", workload.machine.source]
     if workload.attach:
         main = spawn(command, confined=True)
         while main.poll() is None and not (ROOT / "scratch/ready").exists():
@@ -181,29 +184,28 @@ def record(workload: Workload, results: Results, tight: bool) -> None:
         done &= not counters("memory.events")["oom_kill"]
     else:
         done = drive(workload, spawn([*recording, "--", *command]))
+        # Such a one may die.
+        done |= bool(workload.refusal) and trace.exists()
     if not done:
         raise failure(f"recording {workload.name}")
-    shutil.copy(LOG, results.trace(tight).with_suffix(".log"))
-    shutil.move(trace, results.trace(tight))
-    print(f"recorded {workload.name}{' under its tight limit' if tight else ''}", flush=True)
+    shutil.copy(LOG, results.trace().with_suffix(".log"))
+    shutil.move(trace, results.trace())
+    print(f"recorded {workload.name}", flush=True)
 
 
 def main() -> None:
     for folder in "proc", "sys", "dev":
         subprocess.run(["mount", "--rbind", f"/{folder}", ROOT / folder], check=True)
-    workloads = {w.name: w for w in CASES + TUNING + HELD_OUT + IO_URING + PRESSURE}
     for job in sys.argv[1:]:
         verb, name, *size = job.split(":")
-        workload, results = workloads[name], Results(SHARED / name)
+        workload, results = BY_NAME[name], Results(SHARED / name)
         if verb == "try":
             measure(workload, results, int(size[0]))
         elif verb == "search":
             while (limit := next_limit(results)) is not None:
                 measure(workload, results, limit)
         else:
-            for tight in workload.recordings:
-                if not results.trace(tight).exists():
-                    record(workload, results, tight)
+            record(workload, results)
 
 
 if __name__ == "__main__":

@@ -14,18 +14,15 @@ from records import Data
 
 BASE_PACKAGES = "busybox-static dash coreutils grep"
 PATH = "/usr/sbin:/usr/bin:/sbin:/bin"
-NOBODY = 65534
 DEVICES = {"null": os.makedev(1, 3), "urandom": os.makedev(1, 9)}
-SIZE = "6G"
+SIZE = "2G"
 
 
-def inside(folder: Path, script: str, stdin: str = "") -> None:
+def inside(folder: Path, script: str) -> None:
     """Runs the unpacked programs on the host, in a data folder."""
     root = str(folder.parent.parent)
     command = ["/usr/sbin/chroot", root, "/bin/sh", "-ec", f"cd /data/{folder.name}; {script}"]
-    subprocess.run(
-        command, input=stdin, text=True, env={"PATH": PATH}, stdout=subprocess.DEVNULL, check=True
-    )
+    subprocess.run(command, env={"PATH": PATH}, stdout=subprocess.DEVNULL, check=True)
 
 
 def unpack(work: Path, packages: set[str]) -> None:
@@ -50,9 +47,6 @@ def furnish(root: Path) -> None:
         if not (root / "dev" / name).exists():
             os.mknod(root / "dev" / name, stat.S_IFCHR, device)
             (root / "dev" / name).chmod(0o666)
-    users = {"root": 0, "nobody": NOBODY}.items()
-    (root / "etc/passwd").write_text("".join(f"{u}:x:{n}:{n}::/:/bin/sh\n" for u, n in users))
-    (root / "etc/group").write_text(f"root:x:0:\nnogroup:x:{NOBODY}:\n")
     (root / "etc/hosts").write_text("127.0.0.1 localhost guest\n")
 
 

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any
 
 MIB = 1 << 20
-# The default budget of `advise`: 1% of the time, at 100 us a page.
-REFAULTS_PER_SECOND = 100
+PAGE = 4096
 
 
 @dataclass(frozen=True)
@@ -19,6 +18,13 @@ class Data:
     packages: str = ""
     # Fills the folder, which is /data/NAME in the root that holds the packages.
     prepare: Callable[[Path], None] = lambda _: None
+
+
+@dataclass(frozen=True)
+class Machine:
+    kernel: str = "debian-6.12"
+    is_multi_gen: bool = True
+    source: str = "pte"
 
 
 @dataclass(frozen=True)
@@ -36,16 +42,11 @@ class Workload:
     record_flags: str = ""
     # Stands in for the command under a limit, where that never ends, or ends with an idle wait.
     brief: str = ""
-    swap: bool = False
-    # A limit that makes it thrash, under which it is recorded a second time.
+    # A limit that makes it thrash, under which it is recorded.
     tight: int = 0
-    # On a processor of half the speed, where a minute takes half as long to emulate.
-    slow: bool = False
-
-    @property
-    def recordings(self) -> tuple[bool, ...]:
-        """For each recording, whether it is under the tight limit."""
-        return (False, True) if self.tight else (False,)
+    # No limit is right for it, and the advice must give this code as the reason.
+    refusal: str = ""
+    machine: Machine = Machine()
 
 
 @dataclass(frozen=True)
@@ -54,16 +55,16 @@ class Run:
     limit: int
     # "done", "killed" (or it failed in any other way), or "stopped" when far over the budget.
     end: str
-    refaults: int
+    # The pages read from any disk, for the first time or again.
+    read: int
     seconds: float
     peak: int
     # The greatest of samples a second apart.
-    working_set: int
     unreclaimable: int
     cache: int
 
-    def meets(self, budget: int) -> bool:
-        return self.end == "done" and self.refaults <= budget
+    def holds(self, most_read: int) -> bool:
+        return self.end == "done" and self.read <= most_read
 
 
 @dataclass(frozen=True)
@@ -81,20 +82,22 @@ class Results:
         with (self.folder / "runs.jsonl").open("a") as runs:
             print(json.dumps(asdict(run)), file=runs)
 
-    def trace(self, tight: bool = False) -> Path:
-        return self.folder / ("tight.pgt" if tight else "ample.pgt")
+    def trace(self) -> Path:
+        return self.folder / "trace.pgt"
 
-    def advice(self, tight: bool = False) -> Any:
-        return json.loads(self.trace(tight).with_suffix(".json").read_text())
+    def advice(self) -> Any:
+        return json.loads((self.folder / "advice.json").read_text())
 
-    def advised(self, tight: bool = False) -> int | None:
-        need = self.advice(tight)["need"]
+    def advised(self) -> int | None:
+        need = self.advice()["need"]
         return int(need["limit"]["bytes"]) if need else None
 
-    def seconds(self) -> float:
-        """Of the recording with ample memory; until there is one, of the run without a limit."""
-        recorded = self.folder / "seconds"
-        return float(recorded.read_text()) if recorded.exists() else self.runs()[0].seconds
+    def doubts(self) -> list[str]:
+        return [doubt["code"] for doubt in self.advice()["doubts"]]
 
     def budget(self) -> int:
-        return int(self.seconds() * REFAULTS_PER_SECOND)
+        return int(self.advice()["budget"]["refaults"])
+
+    def first_reads(self) -> int:
+        """The pages that it reads without a limit. Any more than that are read again."""
+        return self.runs()[0].read

@@ -13,14 +13,16 @@ from search import next_limit, smallest, step_below
 class Search(unittest.TestCase):
     def check(self, peak: int, cache: int, need: int, tried: int = 0) -> None:
         """`tried` is a limit that was run before the search, as an advised one may be."""
-        ample = Run(0, "done", 0, 5.0, peak, peak, peak - cache, cache)
+        ample = Run(0, "done", 900, 5.0, peak, peak - cache, cache)
         with tempfile.TemporaryDirectory() as folder:
             results = Results(Path(folder))
+            (results.folder / "advice.json").write_text('{"budget": {"refaults": 100}}')
             results.add(ample)
             limit = tried or next_limit(results)
             while limit is not None:
                 self.assertNotIn(limit, results.runs(), (peak, cache, need, tried))
-                results.add(replace(ample, limit=limit, end="done" if limit >= need else "killed"))
+                end = "killed" if limit < need // 2 else "done"
+                results.add(replace(ample, limit=limit, end=end, read=1000 + (limit < need)))
                 limit = next_limit(results)
             least = smallest(results) or 0
         self.assertTrue(step_below(least) < need <= least, (peak, cache, need, tried, least))
