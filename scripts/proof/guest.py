@@ -46,7 +46,7 @@ def pages_read() -> int:
     return int(words[words.index("pgpgin") + 1]) * 1024 // PAGE
 
 
-def start_afresh(limit: int) -> None:
+def start_afresh(workload: Workload, limit: int) -> None:
     """Makes an empty cgroup, and leaves nothing of an earlier run, in the page cache either."""
     if CGROUP.exists():
         while counters("cgroup.events")["populated"]:
@@ -60,6 +60,11 @@ def start_afresh(limit: int) -> None:
         shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
     CGROUP.mkdir()
     (CGROUP / "memory.max").write_text(str(limit or "max"))
+    if workload.write_speed:
+        (CGROUP.parent / "cgroup.subtree_control").write_text("+io")
+        disk = ROOT.stat().st_dev
+        setting = f"{os.major(disk)}:{os.minor(disk)} wbps={workload.write_speed}"
+        (CGROUP / "io.max").write_text(setting)
     os.sync()
     Path("/proc/sys/vm/drop_caches").write_text("3")
 
@@ -125,7 +130,7 @@ def measure(workload: Workload, results: Results, limit: int) -> None:
     ample = results.runs()[0] if limit else None
     most_read = ample.read + results.budget() + HOPELESS_PAGES if ample else math.inf
     most_seconds = HOPELESS_TIME * ample.seconds if ample else math.inf
-    start_afresh(limit)
+    start_afresh(workload, limit)
     read_before = pages_read()
     samples: list[tuple[int, int]] = []
     end = "killed"
@@ -164,7 +169,7 @@ def record(workload: Workload, results: Results) -> None:
     recorder, trace = MEMORY / "pagetrail-record", MEMORY / "trace.pgt"
     if not recorder.exists():
         shutil.copy(SHARED / recorder.name, recorder)
-    start_afresh(workload.tight)
+    start_afresh(workload, workload.tight)
     command = main_command(workload, workload.command)
     recording = [str(recorder), "-o", str(trace), *workload.record_flags.split()]
     recording += ["--source", workload.machine.source]

@@ -89,6 +89,10 @@ int main(int argc, char **argv) {
     } else if (IS("write")) {
         int fd = creat("out", 0600);
         EACH(i, 150 * 16) MUST(write(fd, block, sizeof block) > 0), serve(i % 60 == 0);
+    } else if (IS("slow-disk")) {
+        fill(anon(64 * MIB), 64 * MIB), ready(), serve(10);
+        int fd = creat("out", 0600);
+        EACH(i, 100 * 16) MUST(write(fd, block, sizeof block) > 0);
     } else if (IS("realloc")) {
         char *memory = 0;
         EACH(i, 48) memory = realloc(memory, (i + 1) * MIB), fill(memory + i * MIB, MIB), anon(2 * MIB);

@@ -44,6 +44,8 @@ class Workload:
     brief: str = ""
     # A limit that makes it thrash, under which it is recorded.
     tight: int = 0
+    # The bytes a second that its disk takes, if that is limited.
+    write_speed: int = 0
     # No limit is right for it, and the advice must give this code as the reason.
     refusal: str = ""
     machine: Machine = Machine()

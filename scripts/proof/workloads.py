@@ -77,6 +77,11 @@ CASES = [
     case("realloc", "1s", 130),
     case("arena", "1s", 130),
     case("read-and-drop", "250ms", 10),
+    replace(
+        case("slow-disk", "1s", 80, attach=True),
+        write_speed=20_000_000,
+        machine=Machine(is_multi_gen=False),
+    ),
     Workload("dd", Data("dd"), "exec dd if=/dev/zero of=/scratch/out bs=64k count=3200"),
 ]
 
@@ -85,7 +90,14 @@ SERVICES = [
     service("random-map"),
     service("plain-map"),
     service("block-device"),
-    service("leak", refusal="leak"),
+    Workload(
+        "leak",
+        SERVICES_C,
+        ": >/scratch/ready; exec ./services leak 600",
+        attach=True,
+        record_flags="--duration 60s",
+        refusal="still-growing",
+    ),
     service("dies-early", refusal="unfinished"),
     Workload(
         "thrashing",
