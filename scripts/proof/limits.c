@@ -50,6 +50,7 @@ int main(int argc, char **argv) {
     fill(hot = anon(4 * MIB), 4 * MIB);
     if (IS("prepare")) {
         int fd = creat("data", 0600);
+        memset(block, 1, sizeof block); /* Zeros would be holes in an image, and never read from it. */
         EACH(i, 32 * 16) MUST(write(fd, block, sizeof block) > 0);
         mkdir("tree", 0700);
         EACH(i, 100) sprintf(name, "tree/%ld", i), mkdir(name, 0700);

@@ -91,6 +91,12 @@ SERVICES = [
     service("plain-map"),
     service("block-device"),
     Workload(
+        "loop-and-stream",
+        SERVICES_C,
+        "exec ./services loop-and-stream 30",
+        machine=Machine(is_multi_gen=False),
+    ),
+    Workload(
         "leak",
         SERVICES_C,
         ": >/scratch/ready; exec ./services leak 600",
