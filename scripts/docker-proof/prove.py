@@ -5,6 +5,7 @@ import argparse
 import sys
 import traceback
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import container
@@ -13,7 +14,7 @@ from halves import HALVES
 from recording import Times
 from steps import Run
 
-STEPS = {"prepare": Run.prepare, "truth": Run.truth, "trial": Run.trial}
+STEPS = {"prepare": Run.prepare, "truth": Run.truth, "advise": Run.advise, "trial": Run.trial}
 RELEASE = Path(__file__).resolve().parents[2] / "target/release"
 QUICK = Times(warm_up=20, baseline=15, recording=70, settling=30, steady=20)
 
@@ -27,6 +28,7 @@ def arguments() -> argparse.Namespace:
     parser.add_argument(
         "--quick", action="store_true", help="nginx alone, briefly; use a new folder"
     )
+    parser.add_argument("--settle", type=int, metavar="SECONDS", help="before a trial is judged")
     parser.add_argument("--recorder", type=Path, default=RELEASE / "pagetrail-record")
     parser.add_argument("--analyzer", type=Path, default=RELEASE / "pagetrail")
     options = parser.parse_args()
@@ -54,6 +56,7 @@ def main() -> int:
     names = set(options.names or (["nginx"] if options.quick else HALVES))
     steps = options.step or [*STEPS, "table"]
     folder, times = options.folder.resolve(), QUICK if options.quick else Times()
+    times = replace(times, settling=options.settle or times.settling)
 
     def runs() -> list[Run]:
         return [

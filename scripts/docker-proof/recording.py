@@ -24,7 +24,6 @@ class Times:
 
 
 def record(life: Life, recorder: Path, trace: Path, times: Times) -> dict[str, Any]:
-    life.mark(times.warm_up)
     command = [str(recorder), "--container", life.container.name, "-o", str(trace)]
     trace.unlink(missing_ok=True)
     marks = [life.mark()]

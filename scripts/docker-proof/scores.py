@@ -15,10 +15,7 @@ class Score:
     name: str
     needs_all: bool
     found: dict[str, Any]
-
-    @property
-    def trials(self) -> dict[str, Any]:
-        return dict(self.found.get("trials", {}).get(str(self.found["advised"]), {}))
+    trials: dict[str, Any]
 
     def excess(self, size: int) -> float:
         return float(size / MIB / self.found["smallest_mib"] - 1)
@@ -91,7 +88,7 @@ def report(runs: list[Run]) -> bool:
         scores = []
         for run in (run for run in runs if run.half == half):
             if {"advised", "smallest_mib"} <= run.found.keys():
-                scores.append(Score(run.service.name, run.service.needs_all, run.found))
+                scores.append(Score(run.service.name, run.service.needs_all, run.found, run.trials()))
             else:
                 print(f"{run.service.name}: left out; it needs the steps truth and trial")
                 safe = False

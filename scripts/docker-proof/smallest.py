@@ -11,7 +11,7 @@ from container import MIB, PAGE, Gone
 from life import Life
 from service import Service
 
-PRECISION = 1.04
+PRECISION = 1.02
 STRIDE = 1.16
 MOST_TRIMMED = 0.04
 LOOK_SECONDS = 5

@@ -49,6 +49,7 @@ class Run:
         with ExitStack() as lives:
             first = lives.enter_context(life.Life(self.service, self.work, "recorded"))
             first.start(backup=True)
+            first.mark(self.times.warm_up)
             if "no_limit" not in self.found:
                 self.trace.parent.mkdir(parents=True, exist_ok=True)
                 seen = recording.record(first, self.recorder, self.trace, self.times)
@@ -65,13 +66,24 @@ class Run:
             mib = smallest.search(works, self.service.least_mib)
             self.keep(f"the smallest limit is {mib} MiB", smallest_mib=mib)
 
-    def trial(self) -> None:
+    def advise(self) -> None:
+        """This alone is done each time, since the model may have changed."""
         limit = trial.advise(self.analyzer, self.trace)
         self.keep(f"advised {limit // MIB} MiB" if limit else "no number", advised=limit)
-        trials = self.found.setdefault("trials", {})
+
+    def trials(self) -> dict[str, Any]:
+        """Those of the present advice."""
+        key = f"{self.found['advised']} bytes, after {self.times.settling} s"
+        trials: dict[str, Any] = self.found.setdefault("trials", {}).setdefault(key, {})
+        return trials
+
+    def trial(self) -> None:
+        if "advised" not in self.found:
+            self.advise()
+        limit = self.found["advised"]
         if limit:
             self.prepare()
-            seen = trials.setdefault(str(limit), {})
+            seen = self.trials()
             for name, attempt in ("running", trial.running), ("restarted", trial.restarted):
                 if name not in seen:
                     seen[name] = attempt(self.service, self.work, limit, self.times)
