@@ -73,7 +73,7 @@ static __always_inline u64 counters_of(struct mem_cgroup *memory)
 }
 
 /* The tracer runs this itself, with the descriptor of a cgroup's folder and an `enum cgroup_figure`.
- * Returns one more than that figure in pages, or zero. */
+ * Returns one more than that figure, with sizes in pages; or zero. */
 SEC("raw_tp")
 int cgroup_figure(struct bpf_raw_tracepoint_args *ctx)
 {
@@ -91,6 +91,14 @@ int cgroup_figure(struct bpf_raw_tracepoint_args *ctx)
 		return 0;
 	if (figure == CGROUP_PEAK)
 		return READ(memory, memory.watermark) + 1;
+	if (figure == CGROUP_PEAK_WATCHERS) {
+		if (!bpf_core_field_exists(memory->memory_peaks))
+			return 0;
+
+		struct list_head *head = __builtin_preserve_access_index(&memory->memory_peaks), *first = READ(head, next);
+
+		return 1 + (first != head) + (READ(first, next) != head);
+	}
 
 	u64 counters = counters_of(memory);
 

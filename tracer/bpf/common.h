@@ -42,6 +42,14 @@ struct {
 	__type(value, struct traced);
 } traced SEC(".maps");
 
+/* The cgroups that have lost an event in this epoch. The values mean nothing. */
+struct {
+	__uint(type, BPF_MAP_TYPE_HASH);
+	__uint(max_entries, 1024);
+	__type(key, u64);
+	__type(value, u64);
+} losers SEC(".maps");
+
 #define RING_BYTES (8 << 20)
 
 struct {
@@ -95,6 +103,22 @@ static __always_inline struct traced *find_traced(u32 tgid)
 	return bpf_map_lookup_elem(&traced, &tgid);
 }
 
+/* Counts a record as lost by its process's cgroup. A freed file's has none, and is the loss of
+ * whoever freed it. The keys are in place already, since the callers have no stack to spare. */
+static __always_inline void lose_record(struct header *header)
+{
+	header->tgid = header->tgid ?: current_tgid();
+
+	struct traced *process = bpf_map_lookup_elem(&traced, &header->tgid);
+
+	if (process && header->kind < CGROUP_MADE &&
+	    (bpf_map_lookup_elem(&losers, &process->cgroup) ||
+	     !bpf_map_update_elem(&losers, &process->cgroup, &process->cgroup, BPF_ANY)))
+		__sync_fetch_and_add(&shared.status.lost_in_cgroups, 1);
+	else
+		count_loss();
+}
+
 /* Sends a record. The reader sleeps until an eighth of the ring is used or a cgroup comes or goes.
  * The last sixteenth is kept for those and for the births and deaths of processes, without which
  * nothing else can be placed. */
@@ -109,7 +133,7 @@ static __always_inline bool emit(struct header *header, u64 size, enum kind kind
 	header->tgid = tgid;
 	header->time = bpf_ktime_get_ns();
 	if ((kind > USAGE && !of_cgroup && used > RING_BYTES / 16 * 15) || bpf_ringbuf_output(&records, header, size, flags)) {
-		count_loss();
+		lose_record(header);
 		return false;
 	}
 	if (shared.reader_woken != wake)

@@ -169,6 +169,7 @@ struct memcg_vmstats { long state[1]; };
 struct mem_cgroup {
 	struct page_counter memory;
 	atomic64_t memory_events[1];
+	struct list_head memory_peaks; /* since 6.12 */
 	struct memcg_vmstats *vmstats; /* since 6.1 */
 };
 struct mem_cgroup___embedded { struct memcg_vmstats vmstats; }; /* since 5.13 */

@@ -1,4 +1,4 @@
-/* What crosses to user space. src/sampler/bpf/records.rs mirrors this file. */
+/* What crosses to user space. The build checks src/sampler/bpf against this file, through layout.rs. */
 #pragma once
 
 #include "arch.h"
@@ -17,7 +17,7 @@ struct config {
 };
 
 struct status {
-	u64 lost;
+	u64 lost, lost_in_cgroups; /* events of anyone's, and of those in `losers` */
 	u64 unseen; /* UNSEEN_* since the last epoch */
 	u64 evicted; /* pages of mapped files that the workload has used or loaded */
 	u64 resume; /* where an unfinished sample goes on */
@@ -27,7 +27,7 @@ struct status {
 #define UNSEEN_32_BIT 2
 #define UNSEEN_NAMESPACE 4
 
-enum cgroup_figure { CGROUP_PEAK, CGROUP_RECLAIMABLE_SLAB };
+enum cgroup_figure { CGROUP_PEAK, CGROUP_RECLAIMABLE_SLAB, CGROUP_PEAK_WATCHERS };
 
 enum walk_result { WALK_DONE, WALK_UNFINISHED, WALK_NO_PROCESS };
 

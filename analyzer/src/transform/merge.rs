@@ -183,7 +183,9 @@ impl Merged {
     }
 
     fn take_workloads(&mut self) -> Vec<Workload> {
+        let has_losses = self.epoch.quality.lost_events > 0;
         let finish = |(mut total, mut merged): (Workload, Self)| {
+            total.is_spared = has_losses && merged.epoch.quality.lost_events == 0;
             total.detail = merged.take_detail().unwrap_or_default();
             total.counters = merged.epoch.counters;
             total.activity = merged.epoch.activity;

@@ -47,6 +47,7 @@ fn add_epoch(epoch: &mut Epoch, more: Epoch) {
         }
         is_same
     });
+    epoch.quality.lost_events = epoch.quality.lost_events.max(more.quality.lost_events);
     epoch.times.extend(more.times);
     for caveat in more.caveats {
         if !epoch.caveats.contains(&caveat) {

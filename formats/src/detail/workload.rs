@@ -36,6 +36,8 @@ pub struct Workload {
     pub caveats: Vec<Caveat>,
     /// Its own charge and evidence. `workloads` is empty.
     pub detail: Detail,
+    /// Whether the epoch lost events, and all of them are known to have been other workloads'.
+    pub is_spared: bool,
 }
 
 /// The processes that are in one cgroup.
@@ -69,6 +71,8 @@ impl Workload {
         };
         let general = epoch.caveats.iter().filter(is_general);
         let times = epoch.times.iter().filter(|time| is_own(&time.process));
+        let mut quality = epoch.quality.clone();
+        quality.lost_events *= u64::from(!self.is_spared);
         let epoch = Epoch {
             index: epoch.index,
             start_ns: epoch.start_ns,
@@ -78,7 +82,7 @@ impl Workload {
             activity: epoch.activity.iter().filter_map(own_part).collect(),
             times: times.cloned().collect(),
             counters: self.counters.clone(),
-            quality: epoch.quality.clone(),
+            quality,
             caveats: general.chain(&self.caveats).cloned().collect(),
         };
         let mut own = self.detail.clone();

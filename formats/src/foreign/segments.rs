@@ -2,8 +2,9 @@
 
 use super::peeked::Peeked;
 use super::unpack::{self, UntilCut};
-use crate::{Block, Detail, Error, Header, Loss, Name, Result, Source, pgt};
+use crate::{Block, Caveat, Detail, Error, Header, Loss, Name, Result, Source, pgt};
 use std::collections::VecDeque;
+use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
 const ENDINGS: [&str; 3] = [".pgt", ".pgt.gz", ".pgt.zst"];
@@ -19,8 +20,30 @@ pub struct Segments {
 }
 
 fn read(path: &Path) -> Result<Reader> {
-    let file = std::fs::File::open(path)?;
-    pgt::Reader::new(UntilCut(unpack::decompress(Box::new(file))?))
+    let is_growing = is_growing(path);
+    let mut reader = pgt::Reader::new(UntilCut(unpack::decompress(Box::new(File::open(path)?))?))?;
+    reader.is_growing = is_growing;
+    Ok(reader)
+}
+
+/// A recorder holds a lock on the segment that it is writing.
+fn is_growing(path: &Path) -> bool {
+    File::open(path).is_ok_and(|f| matches!(f.try_lock_shared(), Err(TryLockError::WouldBlock)))
+}
+
+/// A restarted recorder moves each earlier recording to a subfolder.
+fn of_earlier_recordings(folder: &Path) -> Result<Option<Caveat>> {
+    let below = std::fs::read_dir(folder)?
+        .flatten()
+        .map(|entry| entry.path());
+    let mut traces = below.filter_map(|folder| list(&folder).ok());
+    Ok(traces.any(|traces| !traces.is_empty()).then(|| Caveat {
+        code: "earlier-recordings".into(),
+        text: "Only the time since the recorder last started was read. Its earlier recordings are \
+               in subfolders, and may show a higher need: read each of them too."
+            .into(),
+        hides_pages: false,
+    }))
 }
 
 fn file_name(path: &Path) -> String {
@@ -40,6 +63,8 @@ impl Segments {
         for path in list(folder)? {
             match read(&path) {
                 Ok(reader) => segments.push((reader.header().clone(), path)),
+                // It has yet to get its header.
+                Err(_) if is_growing(&path) => {}
                 Err(error) => losses.push(unreadable(&path, &error)),
             }
         }
@@ -60,6 +85,7 @@ impl Segments {
                 header.caveats.push(caveat.clone());
             }
         }
+        header.caveats.extend(of_earlier_recordings(folder)?);
         Ok(Self {
             header,
             current: read(&current_path)?,

@@ -90,6 +90,13 @@ impl Damage {
         self.close(end);
     }
 
+    /// Whether all since the last intact record is the start of another.
+    pub fn is_at_most_cut(&self) -> bool {
+        self.open
+            .as_ref()
+            .is_none_or(|stretch| stretch.cause == CUT)
+    }
+
     pub fn end_missing(&mut self, offset: u64) {
         let lost = match (self.unit, self.next) {
             (None, _) | (_, 0) => "everything after the header".to_owned(),

@@ -32,6 +32,8 @@ pub struct Reader<R> {
     damage: Damage,
     detail: Option<Detail>,
     ended: bool,
+    /// Whether a recorder is still writing it, so that the lack of an end is no loss.
+    pub(crate) is_growing: bool,
 }
 
 impl<R: Read> Reader<R> {
@@ -49,6 +51,7 @@ impl<R: Read> Reader<R> {
             damage: Damage::default(),
             detail: None,
             ended: false,
+            is_growing: false,
         };
         let head = reader.scanner.peek(PREAMBLE_BYTES)?;
         let has_magic = !head.is_empty() && head.iter().zip(MAGIC).all(|(&a, b)| a == b);
@@ -205,7 +208,9 @@ impl<R: Read> Source for Reader<R> {
         while !self.ended {
             let Some((kind, start, end)) = self.next_record()? else {
                 self.ended = true;
-                self.damage.end_missing(self.scanner.offset());
+                if !(self.is_growing && self.damage.is_at_most_cut()) {
+                    self.damage.end_missing(self.scanner.offset());
+                }
                 break;
             };
             let block = self.decode(kind, start, end);

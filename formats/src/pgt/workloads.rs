@@ -120,6 +120,7 @@ fn put_part(out: &mut Message, workload: &Workload, budget: &mut Budget) -> Deco
     for caveat in &workload.caveats {
         out.nested(8, |out| put_caveat(out, caveat));
     }
+    out.number(26, workload.is_spared);
     epoch::put_counters(out, workload.counters.clone());
     detail::put(out, &workload.detail, budget)
 }
@@ -151,6 +152,7 @@ fn get_part(
                 workload.activity.push(activity);
             }
             (8, Bytes(b)) => workload.caveats.push(get_caveat(b)?),
+            (26, Number(n)) => workload.is_spared = n != 0,
             (tag @ 9..=14, Number(n)) => *epoch::counter(&mut workload.counters, tag) = Some(n),
             _ => {}
         }

@@ -60,6 +60,34 @@ fn missing_and_damaged_segments_are_losses() {
 }
 
 #[test]
+fn a_segment_that_is_being_written_needs_no_end() {
+    let folder = tempfile::tempdir().unwrap();
+    let (whole, growing) = (segment(2), segment(3));
+    let files = [&whole[..], &growing[..growing.len() - 9], &[]];
+    let paths = ["2.pgt", "3.pgt", "4.pgt"].map(|name| folder.path().join(name));
+    (paths.iter().zip(files)).for_each(|(path, bytes)| std::fs::write(path, bytes).unwrap());
+    let read = || drain(open(folder.path(), &OpenOptions::default()).unwrap()).unwrap();
+    assert_eq!(read().losses.len(), 2);
+    let locks = [&paths[1], &paths[2]].map(|path| std::fs::File::open(path).unwrap());
+    locks.iter().for_each(|file| file.lock().unwrap());
+    assert_eq!((indices(&read()), read().losses), (vec![20, 30], vec![]));
+}
+
+#[test]
+fn recordings_that_were_set_aside_are_mentioned() {
+    let folder = tempfile::tempdir().unwrap();
+    let is_mentioned = || {
+        let source = open(folder.path(), &OpenOptions::default()).unwrap();
+        (source.header().caveats.iter()).any(|caveat| caveat.code == "earlier-recordings".into())
+    };
+    std::fs::write(folder.path().join("2.pgt"), segment(2)).unwrap();
+    std::fs::create_dir(folder.path().join("earlier")).unwrap();
+    assert!(!is_mentioned());
+    std::fs::write(folder.path().join("earlier/1.pgt"), segment(1)).unwrap();
+    assert!(is_mentioned());
+}
+
+#[test]
 fn a_folder_holds_one_recording_once() {
     let message = |files: &[(&str, Vec<u8>)]| read_folder(files).unwrap_err().to_string();
     let other = encode(&Header::default(), &[]);

@@ -75,6 +75,17 @@ fn every_field_is_stored() {
 }
 
 #[test]
+fn lost_events_count_against_all_but_those_that_were_spared() {
+    let mut spared = unit();
+    spared.is_spared = true;
+    let read = details_in(&encode(&[of(vec![web("aa11"), spared])]));
+    let (mut epoch, detail) = (Epoch::default(), read[0].as_ref().unwrap());
+    epoch.quality.lost_events = 7;
+    let lost = |one: &Workload| one.alone(&epoch, detail).0.quality.lost_events;
+    assert_eq!(Vec::from_iter(detail.workloads.iter().map(lost)), [7, 0]);
+}
+
+#[test]
 fn the_golden_file_holds_what_it_always_held() {
     let expected = expected("v1-workloads.json");
     let read = details_in(&std::fs::read(golden("v1-workloads.pgt")).unwrap());

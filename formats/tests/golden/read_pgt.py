@@ -267,6 +267,7 @@ def workload(number: int, m: Message, identities: dict[int, Message]) -> Json:
         "caveats": [caveat(c) for c in m.each(8)],
         "counters": {name: m.optional(tag) for tag, name in enumerate(COUNTERS, 9)},
         "detail": detail(m, {}),
+        "is_spared": m.flag(26),
     }
 
 

@@ -14,6 +14,10 @@ pub fn cases() -> Vec<Case> {
     vec![
         Case::alone("output::is_private_and_the_sudo_users", private),
         Case::alone("output::force_writes_through_no_hard_link", hard_link),
+        Case::alone(
+            "output::a_trace_being_written_is_not_lost_quietly",
+            being_written,
+        ),
         Case::alone("output::segments_stand_alone_under_the_cap", rotation),
         Case::alone(
             "output::an_earlier_recording_is_kept_or_replaced_on_request",
@@ -63,6 +67,23 @@ fn hard_link(_: &mut Lab) -> Outcome {
     );
     assert_eq!(fs::read(other).unwrap(), b"precious");
     assert!(!read_trace(&trace).1.is_empty());
+    Ok(())
+}
+
+fn being_written(_: &mut Lab) -> Outcome {
+    let (child, _memory) = worker(16);
+    let mut recorder = Recorder::start(&format!("--epoch 1h --pid {}", child.pid()));
+    recorder.epoch();
+    let (status, log) = run(&mut record(recorder.folder.path(), "--force -- true"));
+    assert!(
+        status == 1 && log.contains("another recorder is writing it"),
+        "{log}"
+    );
+    recorder.epoch();
+    fs::remove_file(recorder.path("trace.pgt")).unwrap();
+    recorder.signal(Signal::SIGINT);
+    assert_eq!(recorder.wait().code(), Some(1));
+    assert!(recorder.log().contains("was deleted"), "{}", recorder.log());
     Ok(())
 }
 

@@ -14,6 +14,7 @@ pub fn cases() -> Vec<Case> {
         Case::alone("charge::nor_is_a_log_deleted_at_the_limit", at_the_limit),
         Case::alone("charge::brief_peaks_below_the_caches", below_the_cache).needs_ebpf(),
         Case::alone("charge::brief_pipes", brief_pipes),
+        Case::alone("harm::another_readers_peak_stays", other_reader),
         Case::alone("charge::a_start_up_in_a_dead_child", dead_child).needs_ebpf(),
     ]
 }
@@ -132,6 +133,28 @@ fn brief_pipes(lab: &mut Lab) -> Outcome {
     });
     let charge = unread_step(lab, &child);
     expect(lab, "the pinned peak", charge.pinned_peak, 15..21);
+    Ok(())
+}
+
+fn other_reader(lab: &mut Lab) -> Outcome {
+    use std::os::unix::fs::FileExt;
+    let group = Group::make("/charged")?;
+    let child = start(lab, &group, |pause| {
+        pause();
+        drop(filled(32));
+    });
+    let path = group.folder.join("memory.peak");
+    let peak = std::fs::File::options().read(true).write(true).open(path);
+    let peak = peak.ok().filter(|peak| peak.write_at(b"reset", 0).is_ok());
+    let peak = peak.ok_or_else(|| Skip("memory.peak cannot be reset here".into()))?;
+    lab.epoch();
+    peak.write_at(b"reset", 0).unwrap();
+    child.step();
+    let charge = charge(lab);
+    assert!(!charge.sees_every_peak);
+    expect(lab, "our peak", charge.pinned_peak, 31..38);
+    let text = std::io::read_to_string(peak).unwrap();
+    expect(lab, "the other's", text.trim().parse().ok(), 31..38);
     Ok(())
 }
 

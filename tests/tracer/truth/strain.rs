@@ -2,6 +2,7 @@
 
 use crate::support::*;
 use nix::sys::signal::Signal;
+use pagetrail_formats::setting;
 use std::fs;
 
 pub fn cases() -> Vec<Case> {
@@ -90,5 +91,7 @@ fn pressure(lab: &mut Lab) -> Outcome {
     lab.expect_used(&seen.of(&file), &file.all());
     let hidden = Vec::from_iter(seen.epoch.caveats.iter().filter(|c| c.hides_pages));
     lab.check(hidden.is_empty(), format!("{hidden:?}"));
+    let ages = lab.recorder().header().settings[&setting::MULTI_GEN_LRU.into()] == "on".into();
+    assert_eq!(lab.declares("aging"), ages);
     Ok(())
 }

@@ -7,6 +7,7 @@ use nix::sys::signal::Signal;
 use pagetrail_formats::{ChargeScope, PageSet, Workload, WorkloadKind, WorkloadName};
 use std::fs;
 use std::os::unix::fs::symlink;
+use std::process::Command;
 
 const PAGES: u64 = 1024;
 
@@ -23,6 +24,8 @@ pub fn cases() -> Vec<Case> {
         Case::alone("workloads::brief_moving_and_restarted", coming_and_going).needs_ebpf(),
         Case::alone("workloads::named_after_a_restart", named_late).needs_ebpf(),
         Case::alone("workloads::each_has_its_own_caveats", caveats).needs_ebpf(),
+        Case::alone("workloads::each_loses_its_own_events", lost_events).needs_ebpf(),
+        Case::alone("workloads::one_refuses_to_be_cleared", refusal).needs_ebpf(),
     ]
 }
 
@@ -291,6 +294,85 @@ fn caveats(lab: &mut Lab) -> Outcome {
         let hiding = caveats.iter().filter(|caveat| caveat.hides_pages);
         let codes: String = hiding.map(|caveat| caveat.code.to_string()).collect();
         lab.check(codes == expected, format!("{} has '{codes}'", group.path));
+    }
+    Ok(())
+}
+
+/// Two services, each of which does its work at every step.
+fn pair(work: [&dyn Fn(); 2]) -> Result<([Child; 2], [Group; 2]), Skip> {
+    let groups = [
+        Group::make("/two.slice/a.service")?,
+        Group::make("/two.slice/b.service")?,
+    ];
+    let children = [0, 1].map(|nth| {
+        Child::start(|pause| {
+            groups[nth].join();
+            loop {
+                pause();
+                work[nth]();
+            }
+        })
+    });
+    Ok((children, groups))
+}
+
+fn lost_events(lab: &mut Lab) -> Outcome {
+    // Each call reports the 2,048 tables again, and a dozen fill the ring.
+    let flood = || {
+        let sparse = Mapping::anon(2048 * 512);
+        let _ = sparse.advise(0..sparse.pages, libc::MADV_NOHUGEPAGE);
+        sparse.write(&(0..sparse.pages).step_by(512).collect());
+        (0..12).for_each(|_| sparse.advise(0..sparse.pages, libc::MADV_COLD).unwrap());
+    };
+    let both = pair([&flood, &|| {}])?;
+    let (children, groups) = &both;
+    lab.attach("--cgroup /two.slice");
+    lab.recorder().stop();
+    children[0].step();
+    lab.recorder().signal(Signal::SIGCONT);
+    for expected in [[true, false], [false, false]] {
+        let seen = lab.epoch();
+        let lost = |group| seen.alone(find(&seen, group)).epoch.quality.lost_events;
+        let lost = groups.each_ref().map(lost);
+        lab.check(
+            lost.map(|count| count > 0) == expected,
+            format!("{lost:?} were lost"),
+        );
+    }
+    Ok(())
+}
+
+/// A file that takes no write stands in for a security policy.
+fn refusal(lab: &mut Lab) -> Outcome {
+    skip_unless(
+        lab.source == "pte",
+        "only pte clears bits through clear_refs",
+    )?;
+    let memory = Mapping::plan(PAGES);
+    let work = || match memory.advise(0..PAGES, libc::MADV_NOHUGEPAGE) {
+        Ok(()) => memory.write(&(0..8).into()),
+        Err(_) => {
+            memory.map_anon();
+            memory.write(&memory.all());
+        }
+    };
+    let both = pair([&work, &work])?;
+    let (children, groups) = &both;
+    children.iter().for_each(Child::step);
+    let path = format!("/proc/{}/clear_refs", children[0].pid());
+    assert_eq!(
+        run(Command::new("mount").args(["--bind", "/dev/full", &path])).0,
+        0
+    );
+    lab.attach("--cgroup /two.slice");
+    lab.epoch();
+    children.iter().for_each(Child::step);
+    let seen = lab.epoch();
+    for (group, used) in groups.iter().zip([PAGES, 8]) {
+        let alone = seen.alone(find(&seen, group));
+        lab.expect_used(&alone.of(&memory), &(0..used).into());
+        let is_told = (alone.epoch.caveats.iter()).any(|c| c.code == "uncleared".into());
+        assert_eq!(is_told, used == PAGES);
     }
     Ok(())
 }

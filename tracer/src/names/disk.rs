@@ -72,7 +72,8 @@ impl Disk {
             .and_then(|settings| Some(self.at(settings["data-root"].as_str()?)));
         let docker_roots = moved
             .into_iter()
-            .chain(DOCKER_ROOTS.map(|root| self.at(root)));
+            .chain(DOCKER_ROOTS.map(|root| self.at(root)))
+            .flat_map(with_remapped);
         let of_docker = docker_roots.flat_map(move |root| docker(&root, is_wanted));
         let of_storage =
             (STORAGE_ROOTS.iter()).flat_map(move |root| storage(&self.at(root), is_wanted));
@@ -124,6 +125,17 @@ fn kubelet(folder: &Path) -> impl Iterator<Item = WorkloadName> + use<> {
         let [pod, namespace, container] = fields(names)?;
         Some(in_pod(&[namespace, pod, container], id))
     })
+}
+
+/// With `userns-remap`, Docker's files are in a subfolder named `UID.GID`.
+fn with_remapped(root: PathBuf) -> impl Iterator<Item = PathBuf> {
+    let is_ids = |name: &str| {
+        name.split('.')
+            .map(|id| id.parse::<u32>().is_ok())
+            .eq([true; 2])
+    };
+    let remapped = entries(&root).filter_map(move |(name, folder)| is_ids(&name).then_some(folder));
+    std::iter::once(root).chain(remapped)
 }
 
 /// IDs and names.

@@ -90,6 +90,17 @@ fn units_and_plain_cgroups() {
 }
 
 #[test]
+fn docker_with_remapped_users() {
+    let machine = Machine::new();
+    for (folder, id) in [("231072.231072", "<a>"), ("backup.1", "<b>")] {
+        let config = format!("/var/lib/docker/{folder}/containers/{id}/config.v2.json");
+        machine.write(&config, r#"{"Name":"/web"}"#);
+    }
+    machine.expect("/docker/<a>", "container web");
+    machine.expect("/docker/<b>", "container bbbbbbbbbbbb");
+}
+
+#[test]
 fn docker_with_either_driver_and_a_moved_root() {
     let machine = Machine::new();
     machine.write(

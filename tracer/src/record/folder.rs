@@ -8,7 +8,7 @@ use nix::fcntl::{self, AT_FDCWD, AtFlags, OFlag};
 use nix::sys::stat::{self, FileStat, Mode, SFlag};
 use nix::unistd::{self, Uid, UnlinkatFlags};
 use std::ffi::OsStr;
-use std::fs::File;
+use std::fs::{File, TryLockError};
 use std::io;
 use std::os::fd::{AsFd, OwnedFd};
 use std::path::Path;
@@ -84,7 +84,17 @@ impl Folder {
         let flags = OFlag::O_WRONLY | OFlag::O_CREAT | OFlag::O_EXCL | OFlag::O_CLOEXEC;
         let file = fcntl::openat(&self.0, name, flags, Mode::S_IRUSR | Mode::S_IWUSR)?;
         give_to_sudo_user(&file);
-        Ok(file.into())
+        let file = File::from(file);
+        // Tells readers and other recorders that it is being written, where locks work.
+        let _ = file.try_lock();
+        Ok(file)
+    }
+
+    /// Whether a recorder has this file from [`Folder::create`].
+    pub fn is_being_written(&self, name: &OsStr) -> bool {
+        let flags = OFlag::O_RDONLY | OFlag::O_NOFOLLOW | OFlag::O_NONBLOCK | OFlag::O_CLOEXEC;
+        let file = fcntl::openat(&self.0, name, flags, Mode::empty()).map(File::from);
+        file.is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))
     }
 
     pub fn rename(&self, from: &OsStr, into: &Self, to: &OsStr) -> io::Result<()> {

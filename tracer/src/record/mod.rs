@@ -146,6 +146,7 @@ fn conclude(
 ) -> Result<End> {
     let place = place(args);
     let what_is_left = match written.kept {
+        _ if written.is_lost => "the recording stopped, and what that file held is gone".into(),
         true => format!("the recording stopped early, and {place} holds the epochs before that"),
         false => "nothing was recorded".into(),
     };

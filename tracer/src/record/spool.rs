@@ -21,14 +21,18 @@ const SEGMENTS_PER_CAP: u64 = 8;
 const POLL_INTERVAL: Duration = Duration::from_millis(5);
 
 enum Job {
-    /// A header, or an index.
-    Framing(Vec<u8>),
+    End(Vec<u8>),
     /// `telling` is whether it says anything about any page.
     Epoch {
         bytes: Vec<u8>,
         telling: bool,
     },
-    NextSegment(u64),
+    /// The end of one segment, and the header of the next.
+    NextSegment {
+        number: u64,
+        ending: Vec<u8>,
+        opening: Vec<u8>,
+    },
 }
 
 /// What reached the store.
@@ -41,6 +45,8 @@ pub struct Written {
     pub deleted: u64,
     /// Whether there is a trace: some epoch told of some page.
     pub kept: bool,
+    /// Whether what was being written has been deleted.
+    pub is_lost: bool,
     pub error: Option<io::Error>,
 }
 
@@ -132,19 +138,24 @@ impl Spool {
         let is_due = sizes.any(|size| self.segment_bytes >= size)
             || rotate_time.is_some_and(|time| period(time, now) > period(time, self.segment_start));
         if is_due {
-            self.end_segment()?;
+            self.writer.finish()?;
+            let ending = self.take_bytes();
             self.header.segment += 1;
             (self.segment_start, self.segment_bytes) = (now, 0);
-            let _ = self.jobs.send(Job::NextSegment(self.header.segment));
+            let number = self.header.segment;
             self.writer = Writer::new(self.buffer.clone(), &self.header)?;
-            self.send(Job::Framing);
+            self.send(|opening| Job::NextSegment {
+                number,
+                ending,
+                opening,
+            });
         }
         Ok(is_due)
     }
 
     /// Ends the trace, and waits until it is on disk or the user gives up.
     pub fn finish(mut self, signals: &Signals) -> Result<Written> {
-        let ended = self.end_segment();
+        let ended = self.writer.finish().map(|()| self.send(Job::End));
         drop(self.jobs);
         let is_done = || self.thread.is_finished();
         // sudo and timeout may deliver one signal twice, so an early one is no sign of impatience.
@@ -165,21 +176,22 @@ impl Spool {
             .thread
             .join()
             .map_err(|_| anyhow!("the writer thread failed"))?;
-        ended.map(|()| written)
+        ended?;
+        Ok(written)
     }
 
-    fn end_segment(&mut self) -> Result<()> {
-        self.writer.finish()?;
-        self.send(Job::Framing);
-        Ok(())
-    }
-
-    fn send(&mut self, job: impl FnOnce(Vec<u8>) -> Job) {
+    /// What the writer has made since the last call, which counts as queued from now on.
+    fn take_bytes(&mut self) -> Vec<u8> {
         let bytes = self.buffer.0.take();
         self.segment_bytes += bytes.len() as u64;
         self.queued_bytes.fetch_add(bytes.len() as u64, Relaxed);
+        bytes
+    }
+
+    fn send(&mut self, job: impl FnOnce(Vec<u8>) -> Job) {
+        let job = job(self.take_bytes());
         // A thread that has stopped gives its error to `finish`.
-        let _ = self.jobs.send(job(bytes));
+        let _ = self.jobs.send(job);
     }
 }
 
@@ -193,23 +205,29 @@ impl Written {
         let result = queue
             .iter()
             .try_for_each(|job| self.carry_out(&job, &mut store, queued));
-        self.deleted = store.deleted();
+        (self.deleted, self.is_lost) = (store.deleted(), store.is_lost());
         self.error = result.and(store.sync()).err();
         self
     }
 
     fn carry_out(&mut self, job: &Job, store: &mut Store, queued: &AtomicU64) -> io::Result<()> {
-        match job {
-            Job::NextSegment(number) => {
-                store.next_segment(*number)?;
+        let length = match job {
+            Job::NextSegment {
+                number,
+                ending,
+                opening,
+            } => {
+                store.next_segment(*number, ending, opening)?;
                 self.segments += 1;
+                ending.len() + opening.len()
             }
-            Job::Framing(bytes) | Job::Epoch { bytes, .. } => {
+            Job::End(bytes) | Job::Epoch { bytes, .. } => {
                 store.append(bytes)?;
-                self.bytes += bytes.len() as u64;
-                queued.fetch_sub(bytes.len() as u64, Relaxed);
+                bytes.len()
             }
-        }
+        };
+        self.bytes += length as u64;
+        queued.fetch_sub(length as u64, Relaxed);
         if let Job::Epoch { telling, .. } = job {
             self.epochs += 1;
             if *telling {

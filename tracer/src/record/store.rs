@@ -3,6 +3,7 @@
 //! - Nothing that was there before is touched until the first epoch is safely written, and a
 //!   recording that never gets so far leaves no file.
 //! - After a failed write, a file ends with its last whole epoch.
+//! - A segment gets its end only once the next has its header, so the last one tells of a failure.
 //! - A folder stays under its cap, unless the segment being written is larger by itself.
 //! - A power failure loses at most [`SYNC_INTERVAL`] and one epoch.
 
@@ -18,6 +19,7 @@ use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::os::fd::AsFd;
+use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
@@ -106,6 +108,11 @@ impl Store {
     fn single(folder: Folder, name: &OsStr, force: bool) -> Result<Self> {
         match folder.stat(name)?.as_ref().map(kind_of) {
             None => Self::create(folder, name.into(), Replacement::default()),
+            Some(SFlag::S_IFREG) if folder.is_being_written(name) => {
+                bail!(
+                    "another recorder is writing it; stop that one, or choose another name with -o"
+                )
+            }
             Some(SFlag::S_IFREG) if force => {
                 let replacement = Replacement {
                     rename_to: Some(name.into()),
@@ -168,6 +175,9 @@ impl Store {
             return Err(error);
         }
         self.current.bytes += bytes.len() as u64;
+        if self.is_lost() {
+            return Err(io::Error::other("it was deleted or replaced meanwhile"));
+        }
         if self.synced.elapsed() >= SYNC_INTERVAL {
             self.sync()?;
         }
@@ -191,15 +201,24 @@ impl Store {
         self.make_room(0)
     }
 
-    pub fn next_segment(&mut self, number: u64) -> io::Result<()> {
+    /// Takes the last bytes of this segment, and the first of the next.
+    pub fn next_segment(&mut self, number: u64, ending: &[u8], opening: &[u8]) -> io::Result<()> {
         self.commit()?;
-        self.sync()?;
-        if let Some(folder) = &self.folder {
-            let name = segments::name(&self.stamp, number);
-            self.file = folder.create(&name)?;
-            let finished = std::mem::replace(&mut self.current, Entry { name, bytes: 0 });
-            self.older.push_back(finished);
+        self.make_room((ending.len() + opening.len()) as u64)?;
+        let Some(folder) = &self.folder else {
+            return Ok(());
+        };
+        let (name, bytes) = (segments::name(&self.stamp, number), opening.len() as u64);
+        let mut file = folder.create(&name)?;
+        if let Err(error) = file.write_all(opening) {
+            let _ = folder.remove(&name);
+            return Err(error);
         }
+        self.append(ending)?;
+        self.sync()?;
+        self.file = file;
+        let finished = std::mem::replace(&mut self.current, Entry { name, bytes });
+        self.older.push_back(finished);
         Ok(())
     }
 
@@ -211,6 +230,11 @@ impl Store {
         }
         self.synced = Instant::now();
         Ok(())
+    }
+
+    /// Whether the file being written has no name any more.
+    pub fn is_lost(&self) -> bool {
+        self.folder.is_some() && self.file.metadata().is_ok_and(|file| file.nlink() == 0)
     }
 
     pub fn deleted(&self) -> u64 {
@@ -243,7 +267,8 @@ impl Store {
 impl Drop for Store {
     fn drop(&mut self) {
         if let Some(folder) = &self.folder
-            && (self.pending.is_some() || self.current.bytes == 0)
+            && self.pending.is_some()
+            && !self.is_lost()
         {
             let _ = folder.remove(&self.current.name);
         }
@@ -294,14 +319,29 @@ mod tests {
         };
         let mut store = Store::open(folder.path(), false, rotation).unwrap();
         store.append(&[0; 40]).unwrap();
-        store.next_segment(1).unwrap();
+        store.next_segment(1, &[], &[]).unwrap();
         assert_eq!(sizes(folder.path()), [50, 40, 0, 7]);
         store.append(&[0; 41]).unwrap();
         assert_eq!(sizes(folder.path()), [40, 41, 7]);
-        store.next_segment(2).unwrap();
+        store.next_segment(2, &[], &[]).unwrap();
         store.append(&[0; 42]).unwrap();
         assert_eq!(sizes(folder.path()), [41, 42, 7]);
         assert!(!folder.path().join("20200101T000000.000Z").exists());
+    }
+
+    #[test]
+    fn a_segment_gets_no_end_unless_the_next_can_begin() {
+        let folder = tempfile::tempdir().unwrap();
+        let rotation = Rotation {
+            rotate_size: Some(1),
+            ..Rotation::default()
+        };
+        let mut store = Store::open(folder.path(), false, rotation).unwrap();
+        store.append(&[0; 40]).unwrap();
+        store.next_segment(1, &[0; 2], &[0; 10]).unwrap();
+        fs::create_dir(folder.path().join(segments::name(&store.stamp, 2))).unwrap();
+        store.next_segment(2, &[0; 2], &[0; 10]).unwrap_err();
+        assert_eq!(sizes(folder.path()), [42, 10]);
     }
 
     #[test]

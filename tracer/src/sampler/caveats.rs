@@ -68,6 +68,18 @@ pub const STALE_TLB: Text = remark(
      idle.",
 );
 
+pub const UNCLEARED: Text = remark(
+    "uncleared",
+    "A process's reference bits could not be cleared, so its mapped pages count as used in every \
+     epoch. A security policy such as SELinux's may forbid writing to its clear_refs.",
+);
+
+const AGING: Text = remark(
+    "aging",
+    "Multi-gen LRU was reclaiming memory, and it takes the accessed bits of mapped pages as it \
+     does. A page whose last use in the epoch came before that is missed.",
+);
+
 pub const ACCESS_FAULTS: Text = remark(
     "access-faults",
     "This processor does not mark pages as used by itself, so in each epoch the workload takes a \
@@ -159,6 +171,11 @@ const NOTABLE_KERNEL_BYTES: u64 = 4 << 20;
 
 pub fn of_charge(charge: &Charge) -> Option<Text> {
     (charge.fullest.unsorted_kernel > Some(NOTABLE_KERNEL_BYTES)).then_some(UNSORTED_KERNEL)
+}
+
+/// Multi-gen LRU ages pages only when it has to reclaim some.
+pub fn of_reclaim(reclaimed_pages: Option<u64>) -> Option<Text> {
+    (reclaimed_pages > Some(0) && super::machine::has_multi_gen_lru()).then_some(AGING)
 }
 
 /// Any busy machine evicts cold pages, which hides nothing. A use is lost when eviction follows it

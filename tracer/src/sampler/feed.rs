@@ -1,6 +1,6 @@
 //! Where facts come from: eBPF where the kernel allows it, and otherwise `/proc`.
 
-use super::facts::{FileId, Sink, Tgid};
+use super::facts::{CgroupId, FileId, Sink, Tgid};
 use super::{Target, caveats};
 use anyhow::Result;
 use std::os::fd::BorrowedFd;
@@ -9,6 +9,8 @@ use std::os::fd::BorrowedFd;
 #[derive(Default)]
 pub struct Gaps {
     pub lost_events: u64,
+    /// The cgroups of the processes whose events those were, if that is known of all.
+    pub losers: Option<Vec<CgroupId>>,
     /// Pages of the workload's mapped files, including those that no sample saw.
     pub evicted_pages: u64,
     pub caveats: Vec<caveats::Text>,

@@ -47,6 +47,17 @@ struct Folio {
     is_zero_page: bool,
 }
 
+/// The words of the bitmap that a sample has to set, by ascending index.
+pub struct Marks(Vec<(u64, u64)>);
+
+impl Marks {
+    /// As much as one write can take.
+    pub fn runs(&self) -> impl Iterator<Item = &[(u64, u64)]> {
+        let neighbours = self.0.chunk_by(|a, b| a.0 + 1 == b.0);
+        neighbours.flat_map(|run| run.chunks(WORDS_PER_WRITE))
+    }
+}
+
 pub struct IdleFlags {
     bitmap: File,
     flags: File,
@@ -98,34 +109,27 @@ impl IdleFlags {
         Ok(table)
     }
 
-    /// Sets the flag of every frame that was found used. The others still have theirs, so no use
-    /// can slip between reading and marking.
-    pub fn mark(&mut self) -> Result<()> {
+    /// Ends the reading. Only the frames that were found used are to be marked: the others still
+    /// have their flags, so no use can slip between reading and marking.
+    pub fn take_marks(&mut self) -> Result<Marks> {
         if std::mem::take(&mut self.has_pending) {
             drain_lru_batches().context("cannot visit each CPU")?;
         }
-        let frames = std::mem::take(&mut self.frames);
-        let mut words: Vec<_> = frames
-            .into_iter()
-            .map(|(index, f)| (index, f.to_mark))
-            .collect();
+        let frames = std::mem::take(&mut self.frames).into_iter();
+        let mut words = Vec::from_iter(frames.map(|(index, f)| (index, f.to_mark)));
         words.retain(|&(_, bits)| bits != 0);
         words.sort_unstable();
-        for run in words
-            .chunk_by(|a, b| a.0 + 1 == b.0)
-            .flat_map(|run| run.chunks(WORDS_PER_WRITE))
-        {
-            let bits: Vec<u64> = run.iter().map(|&(_, bits)| bits).collect();
-            match self
-                .bitmap
-                .write_at(bytemuck::cast_slice(&bits), run[0].0 * 8)
-            {
-                // A frame past the end of RAM belongs to a device.
-                Err(error) if error.raw_os_error() == Some(libc::ENXIO) => {}
-                other => drop(other.with_context(|| format!("cannot write to {BITMAP}"))?),
-            }
+        Ok(Marks(words))
+    }
+
+    /// Sets the flags of one of [`Marks::runs`].
+    pub fn mark(&self, run: &[(u64, u64)]) -> Result<()> {
+        let bits: Vec<u64> = run.iter().map(|&(_, bits)| bits).collect();
+        match (self.bitmap).write_at(bytemuck::cast_slice(&bits), run[0].0 * 8) {
+            // A frame past the end of RAM belongs to a device.
+            Err(error) if error.raw_os_error() == Some(libc::ENXIO) => Ok(()),
+            other => (other.map(drop)).with_context(|| format!("cannot write to {BITMAP}")),
         }
-        Ok(())
     }
 
     /// The quick way for used pages that are folios by themselves, as most are, and whose frames

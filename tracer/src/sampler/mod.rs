@@ -37,6 +37,7 @@ use assembler::Assembler;
 use bpf::BpfFeed;
 use charge::Accountant;
 use directory::Directory;
+use facts::{Event, Fact};
 use feed::Feed;
 use idle::IdleFlags;
 use intake::Intake;
@@ -128,6 +129,8 @@ pub struct Sampler {
     soft_dirty: SoftDirty,
     /// Whether the TLB was left as it was when the epoch in progress began.
     has_stale_tlb: bool,
+    /// Whether any process's bits were left so.
+    has_uncleared: bool,
     /// How many more epochs to follow page faults for.
     fault_epochs: u32,
     next_pressure_check: u64,
@@ -190,6 +193,7 @@ impl Sampler {
             intake,
             soft_dirty,
             has_stale_tlb: false,
+            has_uncleared: false,
             fault_epochs: 0,
             next_pressure_check: 0,
             resident_pages: 0,
@@ -302,6 +306,7 @@ impl Sampler {
             .extend(signs.hugetlb.then_some(caveats::HUGETLB));
         gaps.caveats
             .extend(self.has_stale_tlb.then_some(caveats::STALE_TLB));
+        (gaps.caveats).extend(self.has_uncleared.then_some(caveats::UNCLEARED));
         gaps.caveats
             .extend((!forgotten.is_empty()).then_some(caveats::FILES_FORGOTTEN));
         forgotten.into_iter().for_each(|id| self.feed.forget(id));
@@ -314,6 +319,8 @@ impl Sampler {
         let pressure = pressure.or(self.machine_pressure.read());
         pressure.note_in(&mut epoch.counters);
         (gaps.caveats).extend(detail.charge.as_ref().and_then(caveats::of_charge));
+
+        (gaps.caveats).extend(caveats::of_reclaim(pressure.reclaimed_pages));
 
         let has_faults = self.feed.follow_faults(self.fault_epochs > 0);
         self.fault_epochs = self.fault_epochs.saturating_sub(1);
@@ -331,7 +338,9 @@ impl Sampler {
         {
             let conditions = Conditions {
                 evicted_pages: gaps.evicted_pages,
+                reclaimed_pages: pressure.reclaimed_pages,
                 has_faults,
+                losers: gaps.losers.as_deref().filter(|_| gaps.lost_events > 0),
             };
             detail.workloads = roster.end_epoch(parts, conditions, directory, assembler, now);
             assembler::refer_to_whole(&mut epoch, &mut detail);
@@ -389,6 +398,11 @@ impl Sampler {
 
     fn begin_epoch(&mut self, pass: &Pass, resident_pages: u64) {
         self.has_stale_tlb = pass.outcome.has_stale_tlb;
+        self.has_uncleared = !pass.outcome.uncleared.is_empty();
+        for &tgid in &pass.outcome.uncleared {
+            let (time, fact) = (pass.reset_at, Fact::Unseen(caveats::UNCLEARED));
+            self.intake.assembler.enter(Event { tgid, time, fact });
+        }
         self.resident_pages = resident_pages;
         if self.looks.plan(pass.reset_at, pass.cpu_ns) {
             self.intake.assembler.begin_footprint(resident_pages);

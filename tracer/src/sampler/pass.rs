@@ -1,6 +1,7 @@
 //! One visit to every traced process, to read its bits and reset them.
 
 use super::feed::Feed;
+use super::idle::{IdleFlags, Marks};
 use super::intake::Intake;
 use super::machine;
 use super::reset::{Found, Outcome, Reset, SoftDirty};
@@ -28,12 +29,22 @@ pub fn read_and_reset(
         let was_there = feed.sample(visit.tgid, visit.with_pages, &mut |e| intake.enter(e))?;
         let thread = intake.assembler.end_visit(visit, was_there, machine::now());
         if let Some((thread, (_, found))) = thread.zip(intake.visit.take()) {
-            reset.process(thread, found, intake.idle.is_some())?;
+            reset.process(visit.tgid, thread, found, intake.idle.is_some());
         }
     }
     feed.end_sample(&mut |event| intake.enter(event))?;
     let visited = machine::now();
-    let outcome = reset.finish(intake.idle.as_mut())?;
+    // On a large machine, marking takes long enough for the feed to overflow.
+    let marks = intake
+        .idle
+        .as_mut()
+        .map(IdleFlags::take_marks)
+        .transpose()?;
+    for run in marks.iter().flat_map(Marks::runs) {
+        intake.idle.iter().try_for_each(|idle| idle.mark(run))?;
+        feed.drain(&mut |event| intake.enter(event))?;
+    }
+    let outcome = reset.finish();
     let read_at = began.midpoint(visited);
     Ok(Pass {
         outcome,

@@ -4,9 +4,8 @@
 //! holds. So without a flush, the hottest pages look idle.
 
 use super::clear_refs::{Clear, clear};
-use super::idle::IdleFlags;
+use super::facts::Tgid;
 use super::tlb;
-use anyhow::Result;
 use std::time::Duration;
 
 /// Whose the soft-dirty bits are.
@@ -31,11 +30,13 @@ pub struct Found {
 }
 
 /// What one sample's resetting came to.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub struct Outcome {
     /// The longest that a memory map was locked.
     pub stall: Duration,
     pub has_stale_tlb: bool,
+    /// The processes that would not have their bits cleared, as under some SELinux policies.
+    pub uncleared: Vec<Tgid>,
 }
 
 /// The resetting of one sample.
@@ -58,9 +59,9 @@ impl Reset {
     }
 
     /// Call it straight after reading a process's bits: any use in between is missed.
-    pub fn process(&mut self, thread: u32, found: Found, has_idle_flags: bool) -> Result<()> {
+    pub fn process(&mut self, tgid: Tgid, thread: u32, found: Found, has_idle_flags: bool) {
         if found.has_slept && !found.has_used_anonymous && !found.has_used_file {
-            return Ok(());
+            return;
         }
         let can_flush_alone = match self.soft_dirty {
             SoftDirty::Absent => !found.has_second_mmu,
@@ -70,31 +71,33 @@ impl Reset {
         self.must_flush_all |= !can_flush_alone;
         if has_idle_flags {
             self.to_flush.extend(can_flush_alone.then_some(thread));
-            return Ok(());
+            return;
         }
         let steps = [
             found.has_used_anonymous.then_some(Clear::Anonymous),
             found.has_used_file.then_some(Clear::File),
             can_flush_alone.then_some(Clear::SoftDirty),
         ];
-        self.clear(thread, &steps.into_iter().flatten().collect::<Vec<_>>())
+        if !self.clear(thread, &Vec::from_iter(steps.into_iter().flatten())) {
+            self.outcome.uncleared.push(tgid);
+        }
     }
 
-    pub fn finish(mut self, idle: Option<&mut IdleFlags>) -> Result<Outcome> {
-        if let Some(idle) = idle {
-            idle.mark()?;
-        }
+    /// Call it once the idle flags, if those are the source, have been set.
+    pub fn finish(mut self) -> Outcome {
         for thread in std::mem::take(&mut self.to_flush) {
-            self.clear(thread, &[Clear::SoftDirty])?;
+            self.must_flush_all |= !self.clear(thread, &[Clear::SoftDirty]);
         }
         // arm64 can drop a range of the kernel's addresses from its TLBs and keep all the rest.
         let flush_all = || cfg!(not(target_arch = "aarch64")) && tlb::flush_all().is_ok();
         self.outcome.has_stale_tlb = self.must_flush_all && !flush_all();
-        Ok(self.outcome)
+        self.outcome
     }
 
-    fn clear(&mut self, thread: u32, steps: &[Clear]) -> Result<()> {
-        self.outcome.stall = self.outcome.stall.max(clear(thread, steps)?);
-        Ok(())
+    /// Returns whether it was allowed.
+    fn clear(&mut self, thread: u32, steps: &[Clear]) -> bool {
+        let stall = clear(thread, steps).ok();
+        self.outcome.stall = self.outcome.stall.max(stall.unwrap_or_default());
+        stall.is_some()
     }
 }

@@ -1,6 +1,7 @@
 //! What every kernel counts for a cgroup, and not every one shows in a file: version 2 has its peak
 //! only from Linux 5.19, and version 1 tells no kinds of the kernel's memory.
 
+use super::layout;
 use aya::programs::RawTracePoint;
 use aya::{RawTracePointRunOptions, TestRun};
 use std::fs::File;
@@ -18,13 +19,6 @@ pub(super) fn provide(loaded: &RawTracePoint) {
     }
 }
 
-/// `enum cgroup_figure` of `bpf/records.h`.
-#[derive(Clone, Copy)]
-pub enum Figure {
-    Peak,
-    ReclaimableSlab,
-}
-
 /// A cgroup's folder, kept open.
 pub struct Books(File);
 
@@ -33,12 +27,26 @@ impl Books {
         File::open(cgroup).ok().map(Self)
     }
 
-    /// Nothing without eBPF, or once the cgroup is gone. The slab is as fresh as the last reading
-    /// of `memory.stat`.
-    pub fn bytes(&self, figure: Figure) -> Option<u64> {
+    /// The highest total of its life, in bytes.
+    pub fn peak(&self) -> Option<u64> {
+        Some(self.figure(layout::CGROUP_PEAK)? * procfs::page_size())
+    }
+
+    /// In bytes, and as fresh as the last reading of `memory.stat`.
+    pub fn reclaimable_slab(&self) -> Option<u64> {
+        Some(self.figure(layout::CGROUP_RECLAIMABLE_SLAB)? * procfs::page_size())
+    }
+
+    /// How many descriptors have reset `memory.peak`, counting up to two. From Linux 6.12.
+    pub fn peak_watchers(&self) -> Option<u64> {
+        self.figure(layout::CGROUP_PEAK_WATCHERS)
+    }
+
+    /// Nothing without eBPF, or once the cgroup is gone.
+    fn figure(&self, which: u32) -> Option<u64> {
         let mut options = RawTracePointRunOptions::new();
-        options.args[..2].copy_from_slice(&[self.0.as_raw_fd() as u64, figure as u64]);
-        let pages_and_one = PROGRAM.get()?.test_run(options).ok()?.return_value;
-        Some(u64::from(pages_and_one.checked_sub(1)?) * procfs::page_size())
+        options.args[..2].copy_from_slice(&[self.0.as_raw_fd() as u64, which.into()]);
+        let one_more = PROGRAM.get()?.test_run(options).ok()?.return_value;
+        one_more.checked_sub(1).map(u64::from)
     }
 }

@@ -4,8 +4,7 @@
 use crate::sampler::bits;
 use crate::sampler::facts::Table;
 
-/// `GROUP_UNIT` of `bpf/records.h`.
-const UNIT_PAGES: u64 = 16;
+const UNIT_PAGES: u64 = super::layout::GROUP_UNIT as u64;
 
 /// `units` has a bit for each 16 pages of the table that are in a group of `pages`.
 pub fn join(table: &mut Table<'_>, mut units: u32, pages: u32) {

@@ -1,6 +1,7 @@
 //! Loads the eBPF programs, lets them find their bearings, and attaches them.
 
 use super::fit::{DirectLoads, Features};
+use super::layout::{self as c, mirrors};
 use super::{arch, faults};
 use crate::cgroup::{Hierarchy, id_of};
 use crate::sampler::Target;
@@ -53,7 +54,6 @@ pub struct Options {
     pub all_frames: bool,
 }
 
-/// `struct config` of `bpf/records.h`.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct Config {
@@ -66,6 +66,9 @@ pub struct Config {
     soft_dirty: u32,
     all_frames: u32,
 }
+
+mirrors!(Config, config[cgroup..END], cgroup cgroup_parent cgroup_name hierarchy target root_pid
+    soft_dirty all_frames);
 
 pub type ConfigBytes = [u8; size_of::<Config>()];
 
@@ -159,10 +162,10 @@ pub fn config(target: &Target, options: Options) -> Result<Config> {
         ..Config::zeroed()
     };
     (config.target, config.root_pid) = match target {
-        Target::Pid(pid) => (0, *pid),
-        Target::Command(pid) => (1, *pid),
-        Target::Cgroup(_) => (2, 0),
-        Target::System => (3, 0),
+        Target::Pid(pid) => (c::TARGET_TREE, *pid),
+        Target::Command(pid) => (c::TARGET_COMMAND, *pid),
+        Target::Cgroup(_) => (c::TARGET_CGROUP, 0),
+        Target::System => (c::TARGET_SYSTEM, 0),
     };
     if let Target::Cgroup(folder) = target {
         let name = folder.file_name().unwrap_or_default().as_encoded_bytes();

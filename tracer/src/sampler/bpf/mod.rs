@@ -5,33 +5,32 @@ mod books;
 mod faults;
 mod fit;
 mod groups;
+mod layout;
 mod load;
 mod records;
 
-pub use books::{Books, Figure};
+pub use books::Books;
 pub use load::Options;
 
-use super::facts::{FileId, Sink, Tgid};
+use super::facts::{CgroupId, FileId, Sink, Tgid};
 use super::feed::{Feed, Gaps};
 use super::{Target, machine};
 use anyhow::{Context, Result};
 use aya::Ebpf;
 use aya::maps::{Array, HashMap, MapData, RingBuf};
 use faults::FaultHook;
+use layout::{WALK_DONE, WALK_UNFINISHED, status};
 use std::os::fd::{AsFd, BorrowedFd};
 
 /// Tables per call of the `sample` program: with their frames, a seventh of the ring.
 const TABLES_PER_CALL: u64 = 256;
 
-/// `enum walk_result` of `bpf/records.h`.
-const WALK_DONE: u32 = 0;
-const WALK_UNFINISHED: u32 = 1;
-
 /// `shared` of `bpf/common.h`, and the places in it of the fields of `struct status`.
-type Shared = [u64; 16];
-const LOST: usize = 0;
-const EVICTED: usize = 2;
-const RESUME: usize = 3;
+type Shared = [u64; 17];
+const LOST: usize = status::lost / 8;
+const LOST_IN_CGROUPS: usize = status::lost_in_cgroups / 8;
+const EVICTED: usize = status::evicted / 8;
+const RESUME: usize = status::resume / 8;
 
 pub struct BpfFeed {
     ebpf: Ebpf,
@@ -40,6 +39,7 @@ pub struct BpfFeed {
     config: Array<MapData, load::ConfigBytes>,
     options: Options,
     known_files: HashMap<MapData, [u64; 3], [u64; 2]>,
+    losers: HashMap<MapData, CgroupId, u64>,
     /// As it was when the epoch began.
     before: Shared,
     must_seed: bool,
@@ -60,6 +60,7 @@ impl BpfFeed {
             config: map(".data")?.try_into()?,
             options,
             known_files: map("known_files")?.try_into()?,
+            losers: map("losers")?.try_into()?,
             ebpf,
             before: Shared::default(),
             must_seed: true,
@@ -160,11 +161,18 @@ impl Feed for BpfFeed {
         let unseen = load::run(&self.ebpf, "turn_epoch", &[])?;
         let now = self.shared.get(&0, 0)?;
         let before = std::mem::replace(&mut self.before, now);
-        let [lost_events, evicted_pages] = [LOST, EVICTED].map(|field| now[field] - before[field]);
+        let [of_anyone, in_cgroups, evicted_pages] =
+            [LOST, LOST_IN_CGROUPS, EVICTED].map(|field| now[field] - before[field]);
+        let lost_events = of_anyone + in_cgroups;
+        let losers = self.losers.keys().collect::<Result<Vec<_>, _>>()?;
+        losers.iter().try_for_each(|id| self.losers.remove(id))?;
+        // One that came between the two readings of the last epoch is counted now, and not listed.
+        let are_all = of_anyone == 0 && !losers.is_empty();
         // The birth of a process may be among them.
         self.must_seed = lost_events > 0;
         Ok(Gaps {
             lost_events,
+            losers: are_all.then_some(losers),
             evicted_pages,
             caveats: records::unseen(unseen.into()).collect(),
         })

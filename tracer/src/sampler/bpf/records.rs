@@ -1,5 +1,6 @@
 //! The records that the eBPF programs send. This file mirrors `bpf/records.h`.
 
+use super::layout::{self as c, mirrors};
 use crate::sampler::caveats;
 use crate::sampler::facts::{
     CgroupFact, Change, Event, Extent, Fact, Fault, FileFact, FileId, FileInfo, LastCounts,
@@ -8,31 +9,11 @@ use crate::sampler::facts::{
 use anyhow::{Context, Result, bail};
 use bytemuck::{Pod, Zeroable};
 
-/// The `UNSEEN_*` flags, lowest bit first.
-const UNSEEN: [caveats::Text; 3] = [
-    caveats::IO_URING,
-    caveats::COMPAT_CALLS,
-    caveats::PID_NAMESPACE,
+const UNSEEN: [(u32, caveats::Text); 3] = [
+    (c::UNSEEN_IO_URING, caveats::IO_URING),
+    (c::UNSEEN_32_BIT, caveats::COMPAT_CALLS),
+    (c::UNSEEN_NAMESPACE, caveats::PID_NAMESPACE),
 ];
-
-const RANGE_STACK: u64 = 1;
-const RANGE_FIXED: u64 = 2;
-
-const TABLE_FILE: u32 = 1;
-const TABLE_HEAP: u32 = 2;
-const TABLE_STACK: u32 = 4;
-const TABLE_LOCKED: u32 = 8;
-const TABLE_HUGETLB: u32 = 16;
-const TABLE_LOOK: u32 = 64;
-const TABLE_HAS_FILE: u32 = 128;
-const TABLE_RANDOM: u32 = 256;
-const TABLE_HIDES_USE: u32 = 512;
-
-const PROCESS_SHARES_MEMORY: u32 = 1;
-const PROCESS_HAS_SECOND_MMU: u32 = 2;
-
-const FILE_IN_MEMORY: u64 = 1;
-const FILE_NO_PATH: u64 = 2;
 
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -127,11 +108,52 @@ struct RemovalRecord {
     has_counters: u32,
 }
 
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct NameRecord {
+    start: u64,
+    end: u64,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct CgroupRecord {
+    cgroup: u64,
+    parent: u64,
+}
+
+mirrors!(Header, header[kind..END], kind tgid time);
+mirrors!(Extent, extent[private_pages..END], private_pages table_bytes threads);
+mirrors!(FileId, file_id[inode..END], inode instance device generation);
+mirrors!(PageBits, word[present..END], present accessed dirty swapped anonymous shared inherited);
+mirrors!(ProcessRecord, process_record[cpu_ns..command], cpu_ns minor_faults major_faults read_bytes
+    forerunner_pages now most cgroup pid live_thread parent_tgid flags name);
+mirrors!(RangeRecord, range_record[start..END], start end new_start new_end flags);
+mirrors!(NameRecord, name_record[start..name], start end);
+mirrors!(TableRecord, table_record[start..words], start end offset file cached_pages file_bytes
+    first_word flags word_count entry_order folio_order grouped group_order);
+mirrors!(FileRecord, file_record[file..path], file size created_unix_ns flags);
+mirrors!(IoRecord, io_record[file..END], file start end size cached_pages seed is_random);
+mirrors!(FaultRecord, fault_record[file..END], file page offset is_random);
+mirrors!(CgroupRecord, cgroup_record[cgroup..name], cgroup parent);
+mirrors!(RemovalRecord, removal_record[cgroup..END], cgroup peak_pages kills has_counters);
+const _: () = {
+    assert!(TABLE_WORDS * 64 == c::ENTRIES as usize);
+    // These have one number after their header.
+    let size = size_of::<(Header, u64)>();
+    assert!(c::lookup_record::END == size && c::unseen_record::END == size);
+    assert!(c::thread_record::END == size);
+};
+
 pub fn unseen(flags: u64) -> impl Iterator<Item = caveats::Text> {
-    let raised = (0..)
-        .zip(UNSEEN)
-        .filter(move |(bit, _)| flags >> bit & 1 == 1);
+    let raised = UNSEEN
+        .into_iter()
+        .filter(move |&(flag, _)| is_set(flags, flag));
     raised.map(|(_, text)| text)
+}
+
+fn is_set(flags: u64, flag: u32) -> bool {
+    flags & u64::from(flag) != 0
 }
 
 /// Hands one record to the sink, and returns its time.
@@ -139,47 +161,47 @@ pub fn deliver(record: &[u8], sink: &mut Sink<'_>) -> Result<u64> {
     let (header, body) = split::<Header>(record)?;
     let walked;
     let fact = match header.kind {
-        0 => process(Step::Found, body)?,
-        1 => process(Step::Forked, body)?,
-        2 => process(Step::Executed, body)?,
-        3 => process(Step::Ended, body)?,
-        4 => process(Step::Sampled, body)?,
-        5..=9 => Fact::Memory(change(header.kind, split(body)?.0)),
-        10 => {
-            let (&[start, end], name) = split::<[u64; 2]>(body)?;
+        c::FOUND => process(Step::Found, body)?,
+        c::FORKED => process(Step::Forked, body)?,
+        c::EXECUTED => process(Step::Executed, body)?,
+        c::ENDED => process(Step::Ended, body)?,
+        c::USAGE => process(Step::Sampled, body)?,
+        c::MAPPED..=c::MOVED => Fact::Memory(change(header.kind, split(body)?.0)),
+        c::NAMED => {
+            let (&NameRecord { start, end }, name) = split(body)?;
             Fact::Memory(Change::Named(start..end, until_zero(name)))
         }
-        11 => {
+        c::TABLE => {
             walked = table(body)?;
-            match split::<TableRecord>(body)?.0.flags & TABLE_LOOK {
+            match split::<TableRecord>(body)?.0.flags & c::TABLE_LOOK {
                 0 => Fact::Table(&walked),
                 _ => Fact::Look(&walked),
             }
         }
-        12 => file(body)?,
-        13..=20 => io(header.kind, split(body)?.0),
-        21 | 22 => {
+        c::FILE_SEEN => file(body)?,
+        c::FILE_READ..=c::FILE_ALLOCATED => io(header.kind, split(body)?.0),
+        c::FILE_FAULTED | c::SWAPPED_IN => {
             let (record, _) = split::<FaultRecord>(body)?;
             Fact::Fault(Fault {
                 page: record.page,
-                file: (header.kind == 21).then_some((record.file, record.offset)),
+                file: (header.kind == c::FILE_FAULTED).then_some((record.file, record.offset)),
                 is_random: record.is_random != 0,
             })
         }
-        23 => Fact::LookedUp(*split(body)?.0),
-        24 => {
+        c::LOOKED_UP => Fact::LookedUp(*split(body)?.0),
+        c::WENT_UNSEEN => {
             let what = unseen(*split(body)?.0).next();
             Fact::Unseen(what.context("the eBPF programs sent an unknown caveat")?)
         }
-        25 => Fact::ThreadEnded {
+        c::THREAD_ENDED => Fact::ThreadEnded {
             read_bytes: *split(body)?.0,
         },
-        26 => {
-            let (&[cgroup, parent], name) = split::<[u64; 2]>(body)?;
+        c::CGROUP_MADE => {
+            let (&CgroupRecord { cgroup, parent }, name) = split(body)?;
             let name = until_zero(name);
             Fact::Cgroup(cgroup, CgroupFact::Made { parent, name })
         }
-        27 => {
+        c::CGROUP_REMOVED => {
             let (record, _) = split::<RemovalRecord>(body)?;
             let counts = (record.has_counters != 0).then_some(LastCounts {
                 peak_pages: record.peak_pages,
@@ -216,8 +238,8 @@ fn process(step: Step, body: &[u8]) -> Result<Fact<'_>> {
         parent: Tgid(record.parent_tgid),
         cgroup: record.cgroup,
         workload: None,
-        shares_memory: record.flags & PROCESS_SHARES_MEMORY != 0,
-        has_second_mmu: record.flags & PROCESS_HAS_SECOND_MMU != 0,
+        shares_memory: record.flags & c::PROCESS_SHARES_MEMORY != 0,
+        has_second_mmu: record.flags & c::PROCESS_HAS_SECOND_MMU != 0,
         name: until_zero(&record.name),
         command,
         usage: Usage {
@@ -235,14 +257,14 @@ fn process(step: Step, body: &[u8]) -> Result<Fact<'_>> {
 fn change(kind: u32, record: &RangeRecord) -> Change<'static> {
     let pages = record.start..record.end;
     match kind {
-        5 => Change::Mapped {
+        c::MAPPED => Change::Mapped {
             pages,
-            is_stack: record.flags & RANGE_STACK != 0,
-            is_fixed: record.flags & RANGE_FIXED != 0,
+            is_stack: is_set(record.flags, c::RANGE_STACK),
+            is_fixed: is_set(record.flags, c::RANGE_FIXED),
         },
-        6 => Change::Unmapped(pages),
-        7 => Change::Dropped(pages),
-        8 => Change::LazilyFreed(pages),
+        c::UNMAPPED => Change::Unmapped(pages),
+        c::DROPPED => Change::Dropped(pages),
+        c::LAZILY_FREED => Change::LazilyFreed(pages),
         _ => Change::Moved {
             from: pages,
             to: record.new_start..record.new_end,
@@ -256,24 +278,24 @@ fn table(body: &[u8]) -> Result<Table<'_>> {
     let mut table = Table {
         mapping: Mapping {
             pages: record.start..record.end,
-            file: has(TABLE_FILE).then_some(record.file),
+            file: has(c::TABLE_FILE).then_some(record.file),
             offset: record.offset,
             role: match () {
-                () if has(TABLE_HEAP) => Role::Heap,
-                () if has(TABLE_STACK) => Role::Stack,
+                () if has(c::TABLE_HEAP) => Role::Heap,
+                () if has(c::TABLE_STACK) => Role::Stack,
                 () => Role::Plain,
             },
-            is_locked: has(TABLE_LOCKED),
-            is_hugetlb: has(TABLE_HUGETLB),
-            has_file: has(TABLE_HAS_FILE),
-            is_random: has(TABLE_RANDOM),
-            hides_use: has(TABLE_HIDES_USE),
+            is_locked: has(c::TABLE_LOCKED),
+            is_hugetlb: has(c::TABLE_HUGETLB),
+            has_file: has(c::TABLE_HAS_FILE),
+            is_random: has(c::TABLE_RANDOM),
+            hides_use: has(c::TABLE_HIDES_USE),
         },
         first_word: record.first_word,
         granularity: 1 << record.entry_order,
         folio_pages: 1 << record.folio_order,
-        cached_pages: has(TABLE_FILE).then_some(record.cached_pages),
-        file_bytes: has(TABLE_FILE).then_some(record.file_bytes),
+        cached_pages: has(c::TABLE_FILE).then_some(record.cached_pages),
+        file_bytes: has(c::TABLE_FILE).then_some(record.file_bytes),
         ..Table::default()
     };
     if let Ok((_, frames)) = split::<[PageBits; TABLE_WORDS]>(rest) {
@@ -294,11 +316,11 @@ fn file(body: &[u8]) -> Result<Fact<'_>> {
     let (record, parts) = split::<FileRecord>(body)?;
     let parts: Vec<&[u8]> = parts.rsplit(|&byte| byte == 0).collect();
     // The zero that ends the outermost part gives an empty first part, and so the leading slash.
-    let skip = usize::from(record.flags & FILE_NO_PATH != 0);
+    let skip = usize::from(is_set(record.flags, c::FILE_NO_PATH));
     let info = FileInfo {
         name: parts[skip..].join(&b'/'),
         size: record.size,
-        in_memory: record.flags & FILE_IN_MEMORY != 0,
+        in_memory: is_set(record.flags, c::FILE_IN_MEMORY),
         created_unix_ns: (record.created_unix_ns != 0).then_some(record.created_unix_ns),
     };
     Ok(Fact::File(record.file, FileFact::Seen(info)))
@@ -307,19 +329,19 @@ fn file(body: &[u8]) -> Result<Fact<'_>> {
 fn io(kind: u32, record: &IoRecord) -> Fact<'static> {
     let (bytes, size) = (record.start..record.end, record.size);
     let fact = match kind {
-        13 | 14 => FileFact::Used(Transfer {
+        c::FILE_READ | c::FILE_WRITTEN => FileFact::Used(Transfer {
             bytes,
             size,
-            is_write: kind == 14,
+            is_write: kind == c::FILE_WRITTEN,
             is_random: record.is_random != 0,
             cached_pages: record.cached_pages,
             seed: record.seed,
         }),
-        15 => FileFact::Loaded(bytes),
-        16 => FileFact::Freed(bytes),
-        17 => FileFact::Resizing { size },
-        18 => FileFact::Gone,
-        19 => FileFact::Dropped(bytes),
+        c::FILE_LOADED => FileFact::Loaded(bytes),
+        c::FILE_FREED => FileFact::Freed(bytes),
+        c::FILE_RESIZING => FileFact::Resizing { size },
+        c::FILE_GONE => FileFact::Gone,
+        c::FILE_DROPPED => FileFact::Dropped(bytes),
         _ => FileFact::Allocated(record.cached_pages),
     };
     Fact::File(record.file, fact)

@@ -2,7 +2,7 @@
 
 use super::meter::Reading;
 use super::stat::Stat;
-use crate::sampler::bpf::{Books, Figure};
+use crate::sampler::bpf::Books;
 use crate::sampler::machine;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -20,9 +20,8 @@ pub struct Counters {
     peak: Option<File>,
     /// For what no file shows.
     books: Option<Books>,
-    /// Whether `peak` can be reset, which affects our descriptor alone. From Linux 6.12. In
-    /// version 1 it would affect everyone, and is never tried.
-    pub can_reset: bool,
+    /// Whether the last reading reset `peak`.
+    pub has_reset: bool,
     /// The highest total of the cgroup's life.
     lifetime_peak: Option<u64>,
     version: Version,
@@ -54,7 +53,7 @@ impl Counters {
             total,
             books: Books::open(cgroup),
             peak,
-            can_reset: matches!(version, Version::Two { .. }),
+            has_reset: false,
             lifetime_peak: None,
             version,
         })
@@ -68,9 +67,9 @@ impl Counters {
     /// The first reading has the peak of the cgroup's life. Fails once the cgroup is removed.
     pub fn read(&mut self) -> Option<Reading> {
         let highest = self.peak.as_ref().and_then(number);
-        let highest = highest.or_else(|| self.figure(Figure::Peak));
-        self.can_reset = self.can_reset && self.peak.as_ref().is_some_and(reset);
-        let peak = highest.filter(|_| self.can_reset || highest > self.lifetime_peak);
+        let highest = highest.or_else(|| self.books.as_ref()?.peak());
+        let peak = highest.filter(|_| self.has_reset || highest > self.lifetime_peak);
+        self.reset_peak();
         self.lifetime_peak = self.lifetime_peak.max(highest);
         // The files are read at different moments. The lesser total has no cache that `stat` lacks.
         let (total, kernel) = (self.total()?, self.kernel());
@@ -80,7 +79,7 @@ impl Counters {
             Version::One { .. } => (
                 stat.usage_in_version_1(
                     kernel.min(self.kernel()),
-                    self.figure(Figure::ReclaimableSlab),
+                    self.books.as_ref().and_then(Books::reclaimable_slab),
                 )?,
                 stat.sum(&["total_dirty", "total_writeback"])?,
             ),
@@ -101,8 +100,20 @@ impl Counters {
         })
     }
 
-    fn figure(&self, figure: Figure) -> Option<u64> {
-        self.books.as_ref()?.bytes(figure)
+    /// From Linux 6.12 a reset is meant for one descriptor, but it makes the others that have been
+    /// reset forget their peaks too. So we leave it to anyone else who uses it. In version 1 it is
+    /// everyone's.
+    fn reset_peak(&mut self) {
+        let (Version::Two { .. }, Some(peak)) = (&self.version, &self.peak) else {
+            return;
+        };
+        let watchers = self.books.as_ref().and_then(Books::peak_watchers);
+        let is_ours = watchers == Some(self.has_reset.into());
+        let has_reset = is_ours && peak.write_at(b"reset", 0).is_ok();
+        if std::mem::replace(&mut self.has_reset, has_reset) && !has_reset {
+            // It would never show the peak of the cgroup's life again.
+            self.peak = None;
+        }
     }
 
     fn kernel(&self) -> Option<u64> {
@@ -125,8 +136,4 @@ fn text(file: &File) -> Option<String> {
 
 fn number(file: &File) -> Option<u64> {
     text(file)?.trim().parse().ok()
-}
-
-fn reset(peak: &File) -> bool {
-    peak.write_at(b"reset", 0).is_ok()
 }

@@ -127,7 +127,7 @@ impl Life {
         };
         pressure.kills = pressure.kills.or(self.last_kills);
         (charge.limit, charge.is_limit_inherited) = limit;
-        charge.sees_every_peak = self.counters.as_ref().is_some_and(|c| c.can_reset);
+        charge.sees_every_peak = self.counters.as_ref().is_some_and(|c| c.has_reset);
         Some((charge, pressure))
     }
 

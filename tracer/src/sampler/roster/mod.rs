@@ -49,10 +49,14 @@ pub struct Roster {
 
 /// What the workloads' caveats depend on, besides themselves.
 #[derive(Clone, Copy)]
-pub struct Conditions {
+pub struct Conditions<'a> {
     /// The mapped pages of anyone's that were evicted.
     pub evicted_pages: u64,
+    /// The pages of anyone's that were reclaimed.
+    pub reclaimed_pages: Option<u64>,
     pub has_faults: bool,
+    /// The cgroups that lost events, if some did and all are known.
+    pub losers: Option<&'a [CgroupId]>,
 }
 
 impl Roster {
@@ -146,7 +150,7 @@ impl Roster {
     pub fn end_epoch(
         &mut self,
         parts: Vec<Part>,
-        conditions: Conditions,
+        conditions: Conditions<'_>,
         directory: &Directory,
         assembler: &mut Assembler,
         now: u64,
@@ -165,6 +169,9 @@ impl Roster {
                 .is_some_and(|next| next.starts_with(folder))
         };
         let mut workloads: BTreeMap<WorkloadId, Workload> = BTreeMap::new();
+        let key_of = |cgroup| self.places.get(cgroup).map(|&(key, _)| key);
+        let losers: Option<Vec<_>> =
+            (conditions.losers).and_then(|ids| ids.iter().map(key_of).collect());
         let mut still_running = Vec::new();
         for mut part in parts {
             let Some(member) = self.members.get_mut(&part.workload.id) else {
@@ -173,6 +180,8 @@ impl Roster {
             still_running.extend(part.thread.map(|_| part.workload.id));
             part.workload.placements = placements(&part, &self.places);
             member.accountant.is_shared = holds_others(&member.folder);
+            let is_spared = |losers: &Vec<_>| !losers.contains(&part.workload.id);
+            part.workload.is_spared = losers.as_ref().is_some_and(is_spared);
             let mut workload = member.complete(part, conditions, now);
             if let Some(earlier) = workloads.remove(&workload.id) {
                 runs::join(earlier, &mut workload);
@@ -292,7 +301,7 @@ impl Roster {
 }
 
 impl Member {
-    fn complete(&mut self, part: Part, conditions: Conditions, now: u64) -> Workload {
+    fn complete(&mut self, part: Part, conditions: Conditions<'_>, now: u64) -> Workload {
         let Part {
             mut workload,
             signs,
@@ -317,6 +326,7 @@ impl Member {
             caveats::of_eviction(evicted, counters, conditions.has_faults)
                 .filter(|_| reclaimed != Some(0)),
             detail.charge.as_ref().and_then(caveats::of_charge),
+            caveats::of_reclaim(reclaimed.or(conditions.reclaimed_pages)),
             signs.hugetlb.then_some(caveats::HUGETLB),
             (self.accountant.is_shared && !is_root).then_some(caveats::HOLDS_WORKLOADS),
         ];

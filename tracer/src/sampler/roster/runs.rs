@@ -5,6 +5,7 @@ use pagetrail_formats::{Workload, add_known};
 
 /// The footprint and the reuse stay those of `later`.
 pub fn join(earlier: Workload, later: &mut Workload) {
+    later.is_spared &= earlier.is_spared;
     later.processes.extend(earlier.processes);
     later.placements.extend(earlier.placements);
     later.objects.extend(earlier.objects);
