@@ -40,8 +40,8 @@ pub use detail::{
 pub use error::{Error, Result};
 #[cfg(feature = "foreign")]
 pub use foreign::{
-    EpochBuilder, InputFormat, OpenOptions, OracleWriter, ReadOptions, Reading, Row, TextWriter,
-    Unit, open, open_reader,
+    EpochBuilder, Followed, Follower, InputFormat, OpenOptions, OracleWriter, ReadOptions, Reading,
+    Row, TextWriter, Unit, open, open_reader,
 };
 pub use model::*;
 pub use name::Name;

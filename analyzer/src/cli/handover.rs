@@ -20,18 +20,28 @@ pub fn run() -> anyhow::Result<Status> {
     run_with(std::env::args_os().skip(1))
 }
 
-/// Becomes the recorder that is beside this program or on `PATH`.
+/// Becomes the recorder.
 pub fn run_with(arguments: impl Iterator<Item = OsString>) -> anyhow::Result<Status> {
+    Err(cannot_run(&replace_with(recorder().args(arguments))))
+}
+
+/// The recorder that is beside this program or on `PATH`.
+pub fn recorder() -> Command {
     let beside = std::env::current_exe().map(|path| path.with_file_name(RECORDER));
-    let program = beside
-        .ok()
-        .filter(|path| path.is_file())
-        .unwrap_or(PathBuf::from(RECORDER));
-    let error = replace_with(Command::new(program).args(arguments));
-    Err(anyhow!(
+    let beside = beside.ok().filter(|path| path.is_file());
+    Command::new(beside.unwrap_or(PathBuf::from(RECORDER)))
+}
+
+pub fn cannot_run(error: &std::io::Error) -> anyhow::Error {
+    anyhow!(
         "cannot run {RECORDER} ({error}); it runs on Linux, and belongs beside pagetrail or on PATH \
          (from the source: cargo install --path tracer)"
-    ))
+    )
+}
+
+/// A flag and its value as one word, so that the value may begin with a dash.
+pub fn flag(name: &str, value: impl Into<OsString>) -> OsString {
+    OsString::from_iter([format!("--{name}=").into(), value.into()])
 }
 
 #[cfg(unix)]

@@ -20,6 +20,8 @@ mod plot;
 mod policies;
 mod progress;
 mod reading;
+#[allow(dead_code, reason = "its verbs are yet to come")]
+mod recorder;
 mod redact;
 mod replay;
 mod report;

@@ -1,8 +1,9 @@
 //! `verify`: adds a trace's prediction and budget, and hands over to `pagetrail-record`.
 
 use super::advise::QuestionArgs;
+use super::handover::{self, flag};
 use super::table::{Format, FormatArgs};
-use super::{Status, handover, warn};
+use super::{Status, warn};
 use clap::{Args as _, FromArgMatches, ValueEnum};
 use pagetrail::advise::{Budget, Options, advise};
 use pagetrail::replay::Device;
@@ -132,10 +133,6 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     }
     words.push("--".into());
     handover::run_with(words.into_iter().chain(args.command))
-}
-
-fn flag(name: &str, value: impl Into<OsString>) -> OsString {
-    OsString::from_iter([format!("--{name}=").into(), value.into()])
 }
 
 fn format_name(format: Format) -> String {

@@ -5,6 +5,7 @@ mod damo;
 mod detect;
 mod epoch_builder;
 mod export;
+mod follow;
 mod lines;
 mod list;
 mod number;
@@ -23,6 +24,7 @@ mod values;
 
 pub use epoch_builder::{EpochBuilder, Row};
 pub use export::{OracleWriter, TextWriter};
+pub use follow::{Followed, Follower};
 pub use open::{open, open_reader};
 pub use options::{InputFormat, OpenOptions, ReadOptions};
 pub use reading::Reading;

@@ -26,9 +26,13 @@ fn read(path: &Path) -> Result<Reader> {
     Ok(reader)
 }
 
-/// A recorder holds a lock on the segment that it is writing.
 fn is_growing(path: &Path) -> bool {
-    File::open(path).is_ok_and(|f| matches!(f.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    File::open(path).is_ok_and(|file| is_locked(&file))
+}
+
+/// A recorder holds a lock on the file that it is writing.
+pub fn is_locked(file: &File) -> bool {
+    matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock))
 }
 
 /// A restarted recorder moves each earlier recording to a subfolder.
@@ -46,11 +50,11 @@ fn of_earlier_recordings(folder: &Path) -> Result<Option<Caveat>> {
     }))
 }
 
-fn file_name(path: &Path) -> String {
+pub fn file_name(path: &Path) -> String {
     Name::from(path.file_name().unwrap_or_default().as_encoded_bytes()).to_string()
 }
 
-fn unreadable(path: &Path, error: &Error) -> Loss {
+pub fn unreadable(path: &Path, error: &Error) -> Loss {
     Loss {
         place: file_name(path),
         what: format!("the segment cannot be read ({error})"),
@@ -129,21 +133,22 @@ fn check_neighbours(a: &(Header, PathBuf), b: &(Header, PathBuf)) -> Result<Opti
             fix,
         ));
     }
-    let what = match b.segment - a.segment {
-        0 => {
-            let problem = format!("both are segment {}", a.segment);
-            return Err(Error::invalid(place, problem, "move one out of the folder"));
-        }
-        1 => return Ok(None),
-        2 => format!("segment {} is missing", a.segment + 1),
-        _ => format!(
-            "segments {} to {} are missing",
-            a.segment + 1,
-            b.segment - 1
-        ),
-    };
+    if a.segment == b.segment {
+        let problem = format!("both are segment {}", a.segment);
+        return Err(Error::invalid(place, problem, "move one out of the folder"));
+    }
     let place = format!("between {place}");
-    Ok(Some(Loss { place, what }))
+    Ok(missing_segments(a.segment, b.segment).map(|what| Loss { place, what }))
+}
+
+/// What is missing between a segment and a later one.
+pub fn missing_segments(earlier: u64, later: u64) -> Option<String> {
+    let (first, last) = (earlier + 1, later - 1);
+    match later - earlier {
+        1 => None,
+        2 => Some(format!("segment {first} is missing")),
+        _ => Some(format!("segments {first} to {last} are missing")),
+    }
 }
 
 impl Source for Segments {

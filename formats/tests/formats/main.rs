@@ -6,6 +6,7 @@ mod common;
 mod damage;
 mod detail;
 mod exports;
+mod follow;
 mod golden;
 mod hostile;
 mod inputs;
