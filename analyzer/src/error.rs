@@ -22,6 +22,9 @@ pub enum Error {
     /// A Parquet table that is no trace, or Parquet in a build without it.
     #[error("{0}")]
     Parquet(String),
+    /// A stored profile that cannot be used.
+    #[error("{0}")]
+    Stored(String),
     /// The output could not be written. The caller knows its name.
     #[error(transparent)]
     Output(std::io::Error),

@@ -3,7 +3,7 @@
 //! The structs gain fields as the format does, so build them with `..Default::default()`.
 
 use crate::{Name, PageSet};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 
 /// The largest [`Epoch::index`] that a reader yields, which leaves room for arithmetic.
@@ -19,7 +19,8 @@ pub struct ObjectId(pub u64);
 pub struct ProcessId(pub u64);
 
 /// What holds for a whole trace.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Header {
     /// Bytes per page, a power of two.
     pub page_size: u32,
@@ -94,7 +95,7 @@ pub mod setting {
 }
 
 /// What [`Activity::written`] means in a trace.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum WriteTracking {
@@ -108,7 +109,8 @@ pub enum WriteTracking {
 }
 
 /// Something that the recording could not see, or saw only roughly.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Caveat {
     /// A stable word for programs, such as `io-uring`.
     pub code: Name,
@@ -119,7 +121,9 @@ pub struct Caveat {
 }
 
 /// What backs an object's pages.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum ObjectKind {

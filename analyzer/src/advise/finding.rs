@@ -60,6 +60,7 @@ pub(super) enum Finding {
     Coarse(f64),
     Late(f64),
     Sampled(f64),
+    Folded,
     Unclassified,
     NotLoaded,
 }

@@ -201,6 +201,7 @@ pub(super) fn notes(
         .map(Finding::Coarse),
         share(unseen(|it| it.late), runs.iter().map(Run::epochs).sum()).map(Finding::Late),
         advice.sample_share.map(Finding::Sampled),
+        (profile.windows().any(|it| it.1.is_folded)).then_some(Finding::Folded),
     ];
     found.into_iter().flatten().collect()
 }

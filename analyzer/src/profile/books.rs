@@ -6,6 +6,7 @@
 use super::constants::{AT_LIMIT_SHARE, INDEX_BYTES, MIB, TMPFS_INODE_BYTES};
 use crate::trace::{Origin, Target};
 use pagetrail_formats::{Charge, ChargeScope, Counters};
+use serde::{Deserialize, Serialize};
 
 /// Far beyond any machine, and small enough that sums of a crafted trace's figures cannot overflow.
 pub(crate) const MOST_BYTES: u64 = 1 << 56;
@@ -26,7 +27,7 @@ pub(super) fn was_at_limit(charge: &Charge) -> bool {
 }
 
 /// Bytes of the trace's pages that exist.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Traced {
     pub private: u64,
     pub shared: u64,
@@ -60,7 +61,7 @@ impl Traced {
 }
 
 /// Bytes that could not be reclaimed without swap, at an epoch's fullest moment.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Pinned {
     pub private: u64,
     pub shared: u64,

@@ -2,11 +2,12 @@
 
 use super::stack::{Stack, State};
 use super::uses::Stream;
+use serde::{Deserialize, Serialize};
 
 const IDLE_SECONDS: [u64; 3] = [30, 120, 600];
 
 /// Sums over the epochs that were late enough for any page to have been unused for so long.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Coldness {
     pub idle_ns: u64,
     pub epochs: u64,

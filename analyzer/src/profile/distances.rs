@@ -2,7 +2,9 @@
 //!
 //! A reference's distance is the least cache, in pages, in which it would have hit.
 
+use serde::{Deserialize, Serialize};
 use std::ops::Range;
+use std::sync::LazyLock;
 
 /// Each doubling of the distance has 2 to this power buckets, so one is at most 1.6% wide.
 const OCTAVE_BITS: u32 = 6;
@@ -64,7 +66,8 @@ impl Histogram {
 }
 
 /// The histogram, summed from its far end: the misses in a cache of each size.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(into = "Staircase", try_from = "Staircase")]
 pub(super) struct Distances {
     misses: Vec<f32>,
     /// From this size on nothing misses, wherever its bucket ends.
@@ -97,6 +100,17 @@ impl Distances {
         self.longest = self.longest.min(other.longest.max(pages));
     }
 
+    /// The misses in a cache that has `pages` more than each size, times `scale`.
+    pub fn beyond(&self, pages: u64, scale: f64) -> Self {
+        let longest = self.longest.saturating_sub(pages);
+        let buckets = longest.checked_sub(1).map_or(0, |last| bucket(last) + 1);
+        let misses = (0..buckets).map(|at| (self.misses(start(at) + pages) * scale) as f32);
+        Self {
+            misses: misses.collect(),
+            longest,
+        }
+    }
+
     fn combine(&mut self, other: &Self, join: impl Fn(f32, f32) -> f32) {
         self.longest = self.longest.max(other.longest);
         let length = self.misses.len().max(other.misses.len());
@@ -104,6 +118,68 @@ impl Distances {
         for (own, &more) in self.misses.iter_mut().zip(&other.misses) {
             *own = join(*own, more);
         }
+    }
+}
+
+/// A stored count is rounded up to one of these: 0, and then from 1/16 in steps of 4.4%.
+static LEVELS: LazyLock<Vec<f32>> = LazyLock::new(|| {
+    let above_zero = (-64..=1024).map(|step| (f64::from(step) / 16.0).exp2() as f32);
+    std::iter::once(0.0).chain(above_zero).collect()
+});
+
+/// Distances as they are stored.
+#[derive(Serialize, Deserialize)]
+struct Staircase {
+    longest: u64,
+    /// For each step, how many buckets wide it is, and how many levels above the next.
+    widths: Vec<u16>,
+    heights: Vec<u16>,
+}
+
+impl From<Distances> for Staircase {
+    fn from(distances: Distances) -> Self {
+        let (mut widths, mut heights, mut level) = (Vec::new(), Vec::new(), 0);
+        for &misses in distances.misses.iter().rev() {
+            let rise = LEVELS[level..LEVELS.len() - 1].partition_point(|&it| it < misses);
+            level += rise;
+            match widths.last_mut().filter(|_| rise == 0) {
+                Some(width) => *width += 1,
+                None => {
+                    widths.push(1);
+                    heights.push(rise as u16);
+                }
+            }
+        }
+        widths.reverse();
+        heights.reverse();
+        Self {
+            longest: distances.longest,
+            widths,
+            heights,
+        }
+    }
+}
+
+impl TryFrom<Staircase> for Distances {
+    type Error = &'static str;
+
+    fn try_from(stairs: Staircase) -> Result<Self, Self::Error> {
+        let total = |parts: &[u16]| parts.iter().map(|&it| usize::from(it)).sum::<usize>();
+        let (buckets, mut level, levels) =
+            (total(&stairs.widths), total(&stairs.heights), &*LEVELS);
+        let fits = buckets <= bucket(FURTHEST) && stairs.longest <= start(buckets);
+        if !fits || level >= levels.len() || stairs.widths.len() != stairs.heights.len() {
+            return Err("a histogram's steps do not add up");
+        }
+        let mut misses = Vec::with_capacity(buckets);
+        for (&width, &height) in stairs.widths.iter().zip(&stairs.heights) {
+            misses.resize(misses.len() + usize::from(width), levels[level]);
+            level -= usize::from(height);
+        }
+        Ok(Self {
+            misses,
+            longest: stairs.longest,
+        })
     }
 }
 

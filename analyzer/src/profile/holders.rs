@@ -2,6 +2,7 @@
 
 use pagetrail_formats::{Name, ObjectKind};
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
@@ -12,7 +13,7 @@ const MOST_HOLDERS: usize = 10;
 pub(super) type Key = Arc<(Name, ObjectKind)>;
 
 /// The objects of one name, or the small files below one directory.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Holder {
     /// Their name, or `DIRECTORY/*`.
     pub name: Name,
@@ -55,8 +56,8 @@ impl Holders {
         (self.0.values_mut()).for_each(|tally| tally.start = tally.pages);
     }
 
-    /// The window's largest holders. Only anonymous memory is held on into the next.
-    pub fn end_window(&mut self) -> Vec<Holder> {
+    /// The window's largest holders.
+    pub fn largest(&self) -> Vec<Holder> {
         let holder = |(key, tally): (&Key, &Tally)| Holder {
             name: key.0.clone(),
             kind: key.1,
@@ -65,12 +66,15 @@ impl Holders {
             grown: tally.most - tally.start,
             hides_use: tally.hides_use,
         };
-        let holders = largest(self.0.iter().map(holder).collect());
+        largest(self.0.iter().map(holder).collect())
+    }
+
+    /// Only anonymous memory is held on into the next window.
+    pub fn end_window(&mut self) {
         self.0.retain(|key, tally| {
             (tally.most, tally.start) = (tally.pages, tally.pages);
             key.1.is_swap_backed() && tally.pages > 0
         });
-        holders
     }
 }
 
@@ -109,11 +113,14 @@ fn largest(mut all: Vec<Holder>) -> Vec<Holder> {
             together.join(&more);
         },
     );
-    let top = |mut holders: Vec<Holder>| {
-        holders.sort_by_key(|it| std::cmp::Reverse(it.pages));
-        holders.into_iter().take(MOST_HOLDERS)
-    };
-    top(anon).chain(top(files)).collect()
+    foremost([anon, files].concat())
+}
+
+/// The largest of anonymous memory, and then those of files.
+pub(super) fn foremost(mut all: Vec<Holder>) -> Vec<Holder> {
+    all.sort_by_key(|it| (!it.kind.is_swap_backed(), std::cmp::Reverse(it.pages)));
+    let sorts = all.chunk_by(|a, b| a.kind.is_swap_backed() == b.kind.is_swap_backed());
+    (sorts.flat_map(|sort| sort.iter().take(MOST_HOLDERS).cloned())).collect()
 }
 
 /// Gathers small files of one sort in the nearest directory where they add up. `join` adds one to

@@ -24,7 +24,9 @@
 mod books;
 mod cold;
 pub(crate) mod constants;
+mod days;
 mod distances;
+mod fold;
 mod footprint;
 mod holders;
 mod loaded;
@@ -35,6 +37,7 @@ mod profiler;
 mod reading;
 mod reuse;
 mod stack;
+pub mod stored;
 #[cfg(test)]
 mod tests;
 mod trend;
@@ -58,6 +61,7 @@ use cold::Coldness;
 use distances::Distances;
 use objects::Rest;
 use pagetrail_formats::{Block, Caveat, Exit, Header, Source};
+use serde::{Deserialize, Serialize};
 use stack::{State, Step};
 use trend::Trend;
 
@@ -104,8 +108,7 @@ impl Profile {
     /// Adds another segment, day or replica of the same workload. Its need is the highest of them.
     pub fn merge(&mut self, other: Self) {
         self.runs.extend(other.runs);
-        let end = |run: &Run| run.windows.last().map_or(0, |last| last.time.end);
-        (self.runs).sort_by_key(|run| run.unix_ns(end(run)));
+        self.runs.sort_by_key(Run::end_unix_ns);
     }
 
     pub(crate) fn total(&self, figure: impl Fn(&Window) -> u64) -> u64 {
@@ -118,14 +121,14 @@ impl Profile {
 }
 
 /// How what cannot be evicted rose before a kill.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Climb {
     pub bytes: u64,
     pub ns: u64,
 }
 
 /// One unbroken recording of one workload. The stack of distances runs on through its windows.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Run {
     pub header: Header,
     pub origin: Origin,
@@ -196,6 +199,8 @@ impl Run {
         self.in_use = all.files[State::Kept];
         self.passed = all.files[State::Passing] + all.files[State::Cached];
         (self.anon_in_use, self.anon_asleep) = (all.anon[State::Kept], all.anon[State::Asleep]);
+        (rests.iter_mut())
+            .for_each(|it| it.last_arrival_ns = self.trend.rounded(it.last_arrival_ns));
         rests.sort_by_key(|rest| rest.last_arrival_ns);
         rests.dedup_by(|next, kept| {
             let is_alike = next.last_arrival_ns == kept.last_arrival_ns;

@@ -8,6 +8,7 @@ use super::trend::Arrivals;
 use super::uses::{Stream, Use};
 use pagetrail_formats::{Activity, Detail, Epoch, Moment, ObjectDetail, ObjectId, ObjectKind};
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
 
 #[derive(Default)]
 struct Object {
@@ -64,7 +65,7 @@ pub(super) struct Walk {
 }
 
 /// A file that the workload has not been seen to use all of.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Rest {
     pub last_arrival_ns: u64,
     pub pages: u64,

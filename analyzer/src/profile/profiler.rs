@@ -4,6 +4,7 @@ use super::books::{Books, Entry, Pinned, known, own_limit, was_at_limit};
 use super::cold::Coldness;
 use super::constants::{MARGIN_SHARE, NAME_BYTES, SLACK_BYTES, WINDOW_NS};
 use super::distances::{Distances, Histogram};
+use super::fold::PER_HOUR;
 use super::objects::{Objects, Walk};
 use super::reuse::{Depth, Measurer, Used};
 use super::trend::Point;
@@ -85,13 +86,31 @@ impl Profiler {
 
     /// `losses` are the parts of the trace that could not be read.
     pub fn finish(self, losses: &[Loss]) -> Profile {
-        Profile {
-            runs: self
-                .open
-                .map(|open| open.finish(losses))
-                .into_iter()
-                .collect(),
+        self.so_far(losses)
+    }
+
+    /// What [`Self::finish`] would give now. It takes time in step with the objects that exist.
+    pub fn so_far(&self, losses: &[Loss]) -> Profile {
+        let runs = self.open.iter().map(|open| open.so_far(losses)).collect();
+        Profile { runs }
+    }
+
+    /// Folds the windows that are more than an hour old. See [`Profile::fold`].
+    pub fn fold(&mut self) {
+        (self.open.iter_mut()).for_each(|open| open.run.fold_old(PER_HOUR));
+    }
+
+    /// Takes out its windows but for the last two, which are all that later epochs can change.
+    pub fn take_past(&mut self, losses: &[Loss]) -> Profile {
+        let mut past = Profile::default();
+        if let Some(open) = self.open.as_mut().filter(|open| open.run.windows.len() > 1) {
+            let (mut run, count) = (open.so_far(losses), open.run.windows.len() - 1);
+            run.windows.truncate(count);
+            open.run.windows.drain(..count);
+            (open.run.coarse, open.run.climb) = (0, None);
+            past.runs.push(run);
         }
+        past
     }
 }
 
@@ -416,26 +435,23 @@ impl Open {
     }
 
     fn end_window(&mut self) {
-        if let Some(mut window) = self.window.take() {
-            window.holders = self.objects.holders.end_window();
+        if let Some(window) = self.window.take() {
+            close(&mut self.run, window, &self.objects);
+            self.objects.holders.end_window();
             self.objects.begin_window();
-            match self.run.windows.last_mut() {
-                // A short last window would have too small a budget to judge by.
-                Some(last) if window.duration_ns < WINDOW_NS / 2 => last.extend(window),
-                _ => self.run.windows.push(window),
-            }
         }
     }
 
-    fn finish(mut self, losses: &[Loss]) -> Run {
-        if let Some(window) = &mut self.window {
+    /// The run, were it to end here.
+    fn so_far(&self, losses: &[Loss]) -> Run {
+        let (mut run, all) = (self.run.clone(), &self.objects.stack.all);
+        if let Some(mut window) = self.window.clone() {
             window.unseen.unchecked -= u64::from(self.ends_unchecked);
-            for (demand, measurer) in window.demands.iter_mut().zip(&mut self.measurers) {
+            for (demand, measurer) in window.demands.iter_mut().zip(&self.measurers) {
                 demand.resolution = demand.resolution.max(measurer.finish());
             }
+            close(&mut run, window, &self.objects);
         }
-        self.end_window();
-        let (mut run, all) = (self.run, &self.objects.stack.all);
         if losses.is_empty() {
             (run.windows.iter_mut()).for_each(|window| window.unseen.missing = 0);
         }
@@ -445,6 +461,15 @@ impl Open {
         run.one_in = self.objects.stack.one_in();
         run.take_stock(all, self.objects.rests());
         run
+    }
+}
+
+fn close(run: &mut Run, mut window: Window, objects: &Objects) {
+    window.holders = objects.holders.largest();
+    match run.windows.last_mut() {
+        // A short last window would have too small a budget to judge by.
+        Some(last) if window.duration_ns < WINDOW_NS / 2 => last.extend(window),
+        _ => run.windows.push(window),
     }
 }
 

@@ -104,8 +104,8 @@ impl Measurer {
     }
 
     /// What is still in doubt when the trace ends.
-    pub fn finish(&mut self) -> u64 {
-        self.doubt.take().map_or(0, |doubt| doubt.room)
+    pub fn finish(&self) -> u64 {
+        self.doubt.as_ref().map_or(0, |doubt| doubt.room)
     }
 
     /// `top` is the most that the epoch's own step held at one time.

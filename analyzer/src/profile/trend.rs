@@ -1,11 +1,12 @@
 //! How a workload changed over a recording, in a few dozen points however long that was.
 
+use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
 const MOST_POINTS: usize = 64;
 
 /// First uses of pages that existed before.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Arrivals {
     /// Of files, by how they were used.
     pub kept: u64,
@@ -38,7 +39,7 @@ impl Arrivals {
 }
 
 /// One or more epochs in a row.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Point {
     pub time: Range<u64>,
     pub busy_ns: u64,
@@ -68,7 +69,7 @@ impl Point {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Trend {
     points: Vec<Point>,
     /// A point has 2 to this power epochs, but for the last.
@@ -87,6 +88,40 @@ impl Trend {
             None => self.points.push(epoch),
         }
         self.epochs += 1;
+    }
+
+    /// Whether a stored one's sums stay within 64 bits.
+    pub fn is_sane(&self) -> bool {
+        let is_sane = |it: &Point| {
+            let a = it.arrivals;
+            let counts = [
+                a.kept,
+                a.passing,
+                a.seconds,
+                a.in_new_words,
+                a.in_new_files,
+                a.paged_in,
+                a.anon,
+            ];
+            (counts.into_iter().chain([it.least_pinned, it.most_pinned])).all(|it| it <= 1 << 56)
+        };
+        self.points.len() <= MOST_POINTS && self.points.iter().all(is_sane)
+    }
+
+    /// The time from its first point to its last.
+    pub fn duration_ns(&self) -> u64 {
+        let ends = self.points.first().zip(self.points.last());
+        ends.map_or(0, |(first, last)| {
+            last.time.end.saturating_sub(first.time.start)
+        })
+    }
+
+    /// The earliest time that is after the start of the same points as `ns`.
+    pub fn rounded(&self, ns: u64) -> u64 {
+        let mut starts = self.points.iter().map(|it| it.time.start);
+        starts
+            .rfind(|&start| start < ns)
+            .map_or(0, |start| start + 1)
     }
 
     /// The recording in four parts of about equal `weight`, if it has enough points.

@@ -4,10 +4,11 @@ use super::books::Pinned;
 use super::distances::Distances;
 use super::holders::{self, Holder};
 use pagetrail_formats::Charge;
+use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
 /// What a window asks of one kind of host.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Demand {
     /// The most bytes that could not be evicted, and the part that is the kernel's own.
     pub pinned: u64,
@@ -30,7 +31,7 @@ impl Demand {
 }
 
 /// The epoch with the most that could not be reclaimed.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Fullest {
     pub epoch: u64,
     pub pinned: Pinned,
@@ -38,7 +39,7 @@ pub(crate) struct Fullest {
 }
 
 /// What the kernel counted while the workload had one limit.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Spell {
     /// Its own, not an ancestor's.
     pub limit: Option<u64>,
@@ -54,7 +55,7 @@ pub(crate) struct Spell {
 }
 
 impl Spell {
-    fn extend(&mut self, next: &Self) {
+    pub(super) fn extend(&mut self, next: &Self) {
         for (total, more) in [
             (&mut self.duration_ns, next.duration_ns),
             (&mut self.busy_ns, next.busy_ns),
@@ -71,7 +72,7 @@ impl Spell {
 }
 
 /// Epochs in which something was not seen, or not well.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Unseen {
     /// With a caveat that hides pages.
     pub blind: u64,
@@ -94,7 +95,7 @@ impl Unseen {
     }
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Window {
     /// The indices of its epochs.
     pub epochs: Range<u64>,
@@ -130,6 +131,8 @@ pub(crate) struct Window {
     pub spells: Vec<Spell>,
     pub unseen: Unseen,
     pub holders: Vec<Holder>,
+    /// If so, it stands for several, and its misses are those of the worst of them all along.
+    pub is_folded: bool,
 }
 
 impl Window {
@@ -138,8 +141,8 @@ impl Window {
         (self.epochs.end, self.time.end) = (next.epochs.end, next.time.end);
         self.duration_ns = self.duration_ns.saturating_add(next.duration_ns);
         self.busy_ns = self.busy_ns.saturating_add(next.busy_ns);
-        self.references += next.references;
-        self.data_references += next.data_references;
+        self.references = self.references.saturating_add(next.references);
+        self.data_references = self.data_references.saturating_add(next.data_references);
         let rank = |it: &Fullest| (it.charge.is_some(), it.pinned.total(false));
         if rank(&next.fullest) > rank(&self.fullest) {
             self.fullest = next.fullest;

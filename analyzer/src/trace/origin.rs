@@ -1,12 +1,14 @@
 //! Where a trace came from. The header says so in words, which are read here and nowhere else.
 
 use pagetrail_formats::Header;
+use serde::{Deserialize, Serialize};
 
 /// The header's setting for a workload that was taken from a recording in which it started.
 pub(crate) const STARTED_IN_EPOCH: &str = "started-in-epoch";
 
 /// What was traced.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub(crate) enum Target {
     /// The trace does not say.
     #[default]
@@ -32,7 +34,7 @@ impl Target {
 }
 
 /// How a trace came about.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Origin {
     pub target: Target,
     /// Whether a real kernel made it.

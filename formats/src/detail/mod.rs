@@ -7,7 +7,7 @@
 mod workload;
 
 use crate::{ObjectId, add_known};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 pub use workload::{Placement, Workload, WorkloadId};
 
 /// The facts that go with one [`Epoch`](crate::Epoch). See [`Source::detail`](crate::Source::detail).
@@ -41,7 +41,7 @@ impl Detail {
 }
 
 /// How a recorded command ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Exit {
@@ -54,7 +54,7 @@ pub enum Exit {
 }
 
 /// Where a [`Charge`] comes from.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum ChargeScope {
@@ -67,7 +67,8 @@ pub enum ChargeScope {
 }
 
 /// Bytes of memory by kind, at one moment. No byte is in two kinds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Usage {
     /// Private memory that is resident. What `MADV_FREE` gave up counts as `file` in a cgroup.
@@ -134,7 +135,8 @@ fn sum<const N: usize>(parts: [Option<u64>; N]) -> u64 {
 /// Page cache and slab stay charged to the cgroup that first used them, so on a warm machine
 /// `file` and `reclaimable_slab` are lower than a cold start would make them. So is `shmem`, where
 /// another cgroup made the pages.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Charge {
     /// Where the figures come from.

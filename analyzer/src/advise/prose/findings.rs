@@ -191,6 +191,12 @@ pub(super) fn worded(finding: &Finding, advice: &Advice) -> Doubt {
             "sampled",
             format!("Some figures come from a sample of {} of the pages; --exact takes them all.", percent(share)),
         ),
+        Finding::Folded => (
+            "folded",
+            "A stored profile keeps the worst five minutes of each hour, so the counts of page-ins are \
+             as if those had gone on all hour."
+                .into(),
+        ),
         Finding::NotLoaded => (
             "too-large",
             "There are no classes and no hints, since those take the whole trace in memory. Cut it \

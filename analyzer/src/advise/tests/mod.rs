@@ -3,6 +3,7 @@
 mod charges;
 mod script;
 mod services;
+mod stored;
 
 use super::*;
 use crate::classify::classify;
