@@ -20,6 +20,21 @@ pub struct Listed {
 }
 
 impl Listed {
+    pub(super) fn new(
+        workload: &Workload,
+        epochs: RangeInclusive<u64>,
+        is_seen_to_start: bool,
+    ) -> Self {
+        Self {
+            name: workload.name.clone(),
+            names: BTreeSet::new(),
+            cgroups: BTreeSet::new(),
+            ids: [workload.id].into(),
+            epochs,
+            is_seen_to_start,
+        }
+    }
+
     /// Makes it stand for `other` too.
     pub(super) fn join(&mut self, other: &Self) {
         self.names.extend(other.names.iter().cloned());
@@ -48,14 +63,8 @@ impl Lister {
     pub fn add(&mut self, epoch: u64, workloads: &[Workload]) {
         let follows = self.last_epoch.replace(epoch).map(|last| last + 1) == Some(epoch);
         for workload in workloads {
-            let listed = self.by_id.entry(workload.id).or_insert_with(|| Listed {
-                name: workload.name.clone(),
-                names: BTreeSet::new(),
-                cgroups: BTreeSet::new(),
-                ids: [workload.id].into(),
-                epochs: epoch..=epoch,
-                is_seen_to_start: follows,
-            });
+            let new = || Listed::new(workload, epoch..=epoch, follows);
+            let listed = self.by_id.entry(workload.id).or_insert_with(new);
             listed.epochs = *listed.epochs.start()..=epoch;
             // After damage it has no cgroup, and a name that only stands in.
             if !workload.cgroup.is_empty() {

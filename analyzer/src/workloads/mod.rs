@@ -6,10 +6,12 @@
 mod choice;
 mod list;
 mod part;
+mod split;
 mod sum;
 
 pub use choice::Choice;
 pub use list::Listed;
+pub use split::{Share, Splitter};
 
 use crate::transform::{self, Transform};
 use crate::{Error, Result};

@@ -22,14 +22,38 @@ impl Declared {
         let Some(Block::Epoch(epoch)) = source.next_block()? else {
             return Ok(None);
         };
+        self.add(&epoch);
+        Ok(Some(epoch))
+    }
+
+    pub fn add(&mut self, epoch: &Epoch) {
         (self.objects).extend(epoch.objects.iter().map(|o| (o.id, o.clone())));
         (self.processes).extend(epoch.processes.iter().map(|p| (p.id, p.clone())));
-        Ok(Some(epoch))
+    }
+
+    /// Forgets the objects and processes that ended in `epoch`, as do the `parts`.
+    pub fn forget_ended<'a>(&mut self, epoch: &Epoch, parts: impl Iterator<Item = &'a mut Part>) {
+        let objects = Vec::from_iter(epoch.activity.iter().filter(|a| a.gone).map(|a| a.object));
+        let processes = Vec::from_iter(epoch.times.iter().filter(|t| t.ended).map(|t| t.process));
+        for id in &objects {
+            self.objects.remove(id);
+        }
+        for id in &processes {
+            self.processes.remove(id);
+        }
+        for part in parts {
+            for id in &objects {
+                part.objects.remove(id);
+            }
+            for id in &processes {
+                part.processes.remove(id);
+            }
+        }
     }
 }
 
 pub(super) struct Part {
-    listed: Listed,
+    pub listed: Listed,
     /// What it has declared, each object with its owner in this part.
     objects: FxHashMap<ObjectId, Option<ProcessId>>,
     processes: FxHashSet<ProcessId>,
