@@ -36,7 +36,7 @@ pub struct Follower {
     path: PathBuf,
     is_folder: bool,
     since: Option<SystemTime>,
-    stop: Arc<AtomicBool>,
+    patience: Patience,
     /// The recordings that have been handed out. The clock may step back, so their order is no guide.
     done: BTreeSet<String>,
     /// What could not be read since the last of them.
@@ -49,7 +49,7 @@ pub struct Followed {
     header: Header,
     reader: pgt::Reader<Tail>,
     segment: Segment,
-    stop: Arc<AtomicBool>,
+    patience: Patience,
     losses: Vec<Loss>,
     has_ended: bool,
 }
@@ -66,7 +66,19 @@ struct Segment {
 /// A file that ends only when its writer has let go of it.
 struct Tail {
     file: File,
+    patience: Patience,
+}
+
+#[derive(Clone)]
+struct Patience {
     stop: Arc<AtomicBool>,
+    waits: bool,
+}
+
+impl Patience {
+    fn is_over(&self) -> bool {
+        self.stop.load(Relaxed)
+    }
 }
 
 impl Follower {
@@ -86,7 +98,7 @@ impl Follower {
             path,
             is_folder,
             since,
-            stop,
+            patience: Patience { stop, waits: true },
             done: BTreeSet::new(),
             losses: Vec::new(),
         };
@@ -100,6 +112,11 @@ impl Follower {
         Ok(follower)
     }
 
+    /// Makes it end with what has been written, and wait for nothing.
+    pub fn stop_at_the_present(&mut self) {
+        self.patience.waits = false;
+    }
+
     /// Whether a recorder is writing there now.
     pub fn is_being_written(&self) -> bool {
         self.segments().iter().rev().any(Segment::is_being_written)
@@ -107,19 +124,19 @@ impl Follower {
 
     /// The next recording. In a folder it waits for one to begin; a file is only one.
     pub fn next_recording(&mut self) -> Option<Followed> {
-        while !self.stop.load(Relaxed) {
+        while !self.patience.is_over() {
             let mut segments = self.segments();
             let present: BTreeSet<_> = segments.iter().map(|s| s.stamp.clone()).collect();
             segments.retain(|segment| !self.done.contains(&segment.stamp) && self.wants(segment));
             for segment in segments {
                 self.done.insert(segment.stamp.clone());
-                match segment.read(&self.stop) {
+                match segment.read(&self.patience) {
                     Ok(reader) => {
                         return Some(Followed {
                             header: reader.header().clone(),
                             reader,
                             segment,
-                            stop: Arc::clone(&self.stop),
+                            patience: self.patience.clone(),
                             losses: std::mem::take(&mut self.losses),
                             has_ended: false,
                         });
@@ -127,7 +144,7 @@ impl Follower {
                     Err(error) => self.losses.push(segment.unreadable(&error)),
                 }
             }
-            if !self.is_folder {
+            if !(self.is_folder && self.patience.waits) {
                 break;
             }
             self.done.extend(present);
@@ -171,7 +188,7 @@ impl Followed {
                 place: format!("before {}", next.name()),
                 what,
             }));
-            match next.read(&self.stop) {
+            match next.read(&self.patience) {
                 Ok(reader) if reader.header().recording != self.header.recording => {
                     let error =
                         Error::invalid("its header", "it is another recording's", "move it");
@@ -196,11 +213,11 @@ impl Source for Followed {
     }
 
     fn next_block(&mut self) -> Result<Option<Block>> {
-        while !self.has_ended && !self.stop.load(Relaxed) {
+        while !self.has_ended && !self.patience.is_over() {
             match self.reader.next_block() {
                 Ok(Some(block)) => return Ok(Some(block)),
                 Ok(None) => {}
-                Err(_) if self.stop.load(Relaxed) => break,
+                Err(_) if self.patience.is_over() => break,
                 Err(error) if self.segment.stamp.is_empty() => return Err(error),
                 Err(error) => self.losses.push(self.segment.unreadable(&error)),
             }
@@ -256,9 +273,12 @@ impl Segment {
         })
     }
 
-    fn read(&self, stop: &Arc<AtomicBool>) -> Result<pgt::Reader<Tail>> {
-        let (file, stop) = (self.open()?, Arc::clone(stop));
-        pgt::Reader::new(Tail { file, stop })
+    fn read(&self, patience: &Patience) -> Result<pgt::Reader<Tail>> {
+        let (file, patience) = (self.open()?, patience.clone());
+        let is_left_early = !patience.waits && is_locked(&file);
+        let mut reader = pgt::Reader::new(Tail { file, patience })?;
+        reader.is_growing = is_left_early;
+        Ok(reader)
     }
 
     fn is_being_written(&self) -> bool {
@@ -272,9 +292,9 @@ impl Segment {
 
 impl Read for Tail {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while !self.stop.load(Relaxed) {
+        while !self.patience.is_over() {
             // Asked first, so that what is written just before the writer goes is not missed.
-            let may_grow = is_locked(&self.file);
+            let may_grow = self.patience.waits && is_locked(&self.file);
             match self.file.read(buffer)? {
                 0 if may_grow => std::thread::sleep(POLL_INTERVAL),
                 length => return Ok(length),

@@ -1,6 +1,6 @@
 //! Following a trace that is still being written.
 
-use crate::common::encode;
+use crate::common::{drain, encode};
 use crate::sample;
 use pagetrail_formats::*;
 use std::fs::{self, File};
@@ -145,8 +145,14 @@ fn old_segments_can_be_skipped_and_a_damaged_one_is_a_loss() {
 fn it_knows_whether_a_recorder_runs_and_refuses_what_is_no_trace() {
     let folder = tempfile::tempdir().unwrap();
     let follow = |path: &Path| Follower::new(path, None, Arc::default());
-    let file = begun(path(folder.path(), 2001, 0), &bytes(2001, 0));
-    assert!(follow(folder.path()).unwrap().is_being_written());
+    let whole = bytes(2001, 0);
+    let file = begun(path(folder.path(), 2001, 0), &whole[..whole.len() - 9]);
+    let mut hasty = follow(folder.path()).unwrap();
+    assert!(hasty.is_being_written());
+    hasty.stop_at_the_present();
+    let read = drain(hasty.next_recording().unwrap()).unwrap();
+    assert_eq!((read.blocks.len(), read.losses), (1, vec![]));
+    assert!(hasty.next_recording().is_none());
     drop(file);
     assert!(!follow(folder.path()).unwrap().is_being_written());
     let other = folder.path().join("other");
