@@ -119,6 +119,7 @@ pub mod classify;
 mod collections;
 mod engine;
 mod error;
+pub mod fleet;
 pub mod generate;
 pub mod input;
 #[doc(hidden)]

@@ -16,6 +16,8 @@ const NEAR: f64 = 0.6;
 const UNIT_TYPES: [&str; 6] = [".service", ".scope", ".slice", ".socket", ".mount", ".swap"];
 /// A trace's target starts with `cgroup`, which tells every release that it is not a command.
 const TARGET_PREFIX: &str = "cgroup of ";
+/// What goes between a container's name, which has no space, and its service.
+const OF_SERVICE: &str = " of service ";
 
 /// What manages a workload, and so how it is named.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -61,6 +63,9 @@ pub struct WorkloadName {
     pub name: Name,
     /// A container's ID, or empty.
     pub id: Name,
+    /// `PROJECT/SERVICE` for a container of Docker Compose, or empty.
+    #[serde(skip_serializing_if = "Name::is_empty")]
+    pub service: Name,
 }
 
 impl WorkloadName {
@@ -74,10 +79,14 @@ impl WorkloadName {
         (UNIT_TYPES.into_iter()).find(|end| name.ends_with(end.as_bytes()))
     }
 
-    /// From its three fields.
+    /// One that is of no service.
     pub fn new(kind: WorkloadKind, name: impl Into<Name>, id: impl Into<Name>) -> Self {
-        let (name, id) = (name.into(), id.into());
-        Self { kind, name, id }
+        Self {
+            kind,
+            name: name.into(),
+            id: id.into(),
+            service: Name::default(),
+        }
     }
 
     /// Whether both are runs of one workload.
@@ -100,7 +109,20 @@ impl WorkloadName {
     /// [`Header::target`](crate::Header::target) for a recording of this workload.
     pub fn to_target(&self) -> Name {
         let kind = format!("{TARGET_PREFIX}{} ", self.kind.as_str());
-        Name([kind.as_bytes(), self.name.as_bytes()].concat())
+        let of = if self.service.is_empty() {
+            ""
+        } else {
+            OF_SERVICE
+        };
+        Name(
+            [
+                kind.as_bytes(),
+                &self.name.0,
+                of.as_bytes(),
+                &self.service.0,
+            ]
+            .concat(),
+        )
     }
 
     /// The reverse of [`WorkloadName::to_target`].
@@ -108,7 +130,20 @@ impl WorkloadName {
         let rest = target.strip_prefix(TARGET_PREFIX.as_bytes())?;
         let mut words = rest.splitn(2, |&byte| byte == b' ');
         let kind = WorkloadKind::parse(str::from_utf8(words.next()?).ok()?)?;
-        Some(Self::new(kind, words.next()?, ""))
+        let name = words.next()?;
+        let parts = str::from_utf8(name)
+            .ok()
+            .and_then(|it| it.split_once(OF_SERVICE));
+        // A rootless container's name is its user's to choose, and has a slash.
+        Some(
+            match parts.filter(|it| kind == WorkloadKind::Container && !it.0.contains('/')) {
+                Some((name, service)) => Self {
+                    service: service.into(),
+                    ..Self::new(kind, name, "")
+                },
+                None => Self::new(kind, name, ""),
+            },
+        )
     }
 
     /// The flag that selects it, fit to be pasted into a shell.
@@ -126,7 +161,10 @@ impl WorkloadName {
     }
 
     fn without_id(&self) -> Self {
-        Self::new(self.kind, self.name.clone(), "")
+        Self {
+            id: Name::default(),
+            ..self.clone()
+        }
     }
 }
 
@@ -211,6 +249,7 @@ impl WorkloadQuery {
         ];
         let found = rules.into_iter().find(|found| !found.is_empty());
         let mut found = Vec::from_iter(found.unwrap_or_default());
+        found.dedup_by(|a, b| a.is_same(b) && a.id == b.id);
         let (reason, others) = match found.len() {
             1 => return Ok(found.remove(0)),
             0 => match self.near(&known) {
@@ -431,11 +470,14 @@ mod tests {
 
     #[test]
     fn a_target_reads_back() {
-        let name = WorkloadName::new(Container, "a b", "");
-        assert_eq!(
-            WorkloadName::of_target(name.to_target().as_bytes()),
-            Some(name)
-        );
+        for (name, service) in [("a b", ""), ("a", "b/c"), ("alice/a of service b/c", "")] {
+            let mut name = WorkloadName::new(Container, name, "");
+            name.service = service.into();
+            assert_eq!(
+                WorkloadName::of_target(name.to_target().as_bytes()),
+                Some(name)
+            );
+        }
         assert_eq!(WorkloadName::of_target(b"cgroup /sys/fs/cgroup/a"), None);
     }
 }

@@ -7,6 +7,7 @@ mod convert;
 mod damage;
 mod expected;
 mod filters;
+mod fleet;
 mod generate;
 #[cfg(target_os = "linux")]
 mod handover;
@@ -17,6 +18,7 @@ mod layers;
 #[cfg(target_os = "linux")]
 mod live_classes;
 mod measured;
+mod node;
 mod parquet;
 mod peer;
 mod policies;

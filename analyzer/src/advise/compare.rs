@@ -1,8 +1,11 @@
 //! What changed between two traces of one workload.
 
-use super::{Advice, Amount, Bound, Need, Options, advise, groups, percent};
+use super::{
+    Advice, Amount, Bound, Need, Options, Standing, Verdict, advise, groups, percent, plural,
+};
 use crate::Result;
 use crate::classify::{Class, Classification, Tally};
+use crate::profile::constants::MARGIN_BYTES;
 use crate::trace::Trace;
 use pagetrail_formats::units::format_bytes;
 use pagetrail_formats::{Name, ObjectKind};
@@ -50,8 +53,8 @@ pub struct ObjectChange {
 pub struct Comparison {
     /// The verdict, then what qualifies it.
     pub summary: Vec<String>,
-    /// Whether the need grew by more than the threshold. Where either need is withheld, `used`
-    /// is judged in its place.
+    /// Whether the second run was killed, or the need grew by more than the threshold. Where either
+    /// need is withheld, `used` is judged in its place.
     pub is_regression: bool,
     /// Of [`Need::bytes`].
     pub need: Change,
@@ -63,6 +66,82 @@ pub struct Comparison {
     pub classes: Vec<(Class, Change)>,
     /// Those that changed in size or class, by how much their size changed.
     pub objects: Vec<ObjectChange>,
+    /// What [`Self::judge_workloads`] found.
+    pub workloads: Vec<WorkloadChange>,
+}
+
+/// One workload of a machine, or all replicas of one.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct WorkloadChange {
+    /// In the second trace.
+    pub standing: Standing,
+    /// Of [`Need::bytes`].
+    pub need: Change,
+    /// Whether it was killed, began to grow without end, or needs more than the threshold allows.
+    pub is_regression: bool,
+}
+
+impl Comparison {
+    /// Judges each workload of two machines too, since one's growth can hide in their total.
+    pub fn judge_workloads(&mut self, before: &[Standing], after: &[Standing], threshold: Amount) {
+        let mut sentences = Vec::new();
+        for now in after {
+            let then = before
+                .iter()
+                .find(|it| (it.owner, &it.name) == (now.owner, &now.name));
+            let need = Change {
+                before: then.and_then(|it| it.need_bytes),
+                after: now.need_bytes,
+            };
+            let allowed = match threshold {
+                // A small daemon's need moves by a share of itself from any run to the next.
+                Amount::Share(_) => threshold.of(need.before.unwrap_or(0)).max(MARGIN_BYTES),
+                Amount::Bytes(bytes) => bytes,
+            };
+            let subject = format!("{} {}", now.owner.as_str(), now.name);
+            let complaint = match need.before {
+                _ if now.verdict == Verdict::Killed => Some(format!(
+                    "The {subject} was killed for want of memory: a regression."
+                )),
+                Some(_) if now.doubts.contains(&"still-growing") => {
+                    Some(format!("The {subject} now keeps growing: a regression."))
+                }
+                Some(_) if need.growth() > allowed.into() => Some(verdict(
+                    &format!("The need of the {subject}"),
+                    need,
+                    threshold,
+                    true,
+                )),
+                _ => None,
+            };
+            self.is_regression |= complaint.is_some();
+            self.workloads.push(WorkloadChange {
+                standing: now.clone(),
+                need,
+                is_regression: complaint.is_some(),
+            });
+            sentences.extend(complaint);
+        }
+        self.workloads
+            .sort_by_key(|it| (!it.is_regression, -it.need.growth()));
+        let is_unjudged =
+            |it: &&WorkloadChange| !it.is_regression && it.need.before.and(it.need.after).is_none();
+        let mut lead = format!("Of {}", plural(after.len() as u64, "workload"));
+        lead += &match self.workloads.iter().filter(is_unjudged).count() {
+            0 => format!(", {} regressed.", sentences.len()),
+            count => format!(
+                ", {} regressed, and {count} had no number in one of the traces.",
+                sentences.len()
+            ),
+        };
+        self.summary.splice(
+            ..0,
+            sentences
+                .into_iter()
+                .chain([lead + " For the machine as a whole:"]),
+        );
+    }
 }
 
 impl Profile {
@@ -140,6 +219,16 @@ pub fn compare(before: &Profile, after: &Profile, threshold: Amount) -> Comparis
         )
     };
     let mut summary = vec![verdict(measure, judged, threshold, is_regression)];
+    let has = |side: &Profile, code| side.advice.doubts.iter().any(|it| it.code == code);
+    // A run that was cut down has used less, not more.
+    let downfall = match has(after, "unfinished") && !has(before, "unfinished") {
+        _ if has(after, "killed") => Some("was killed for want of memory"),
+        has_failed => has_failed.then_some("failed"),
+    };
+    summary.splice(
+        ..0,
+        downfall.map(|it| format!("The second run {it}: a regression.")),
+    );
     if judged != used && used.growth().abs() > i128::from(threshold.of(used.before.unwrap_or(0))) {
         let [from, to] = [used.before, used.after].map(|size| format_bytes(size.unwrap_or(0)));
         summary.push(format!(
@@ -149,12 +238,13 @@ pub fn compare(before: &Profile, after: &Profile, threshold: Amount) -> Comparis
     summary.extend(caveats(before, after));
     Comparison {
         summary,
-        is_regression,
+        is_regression: is_regression || downfall.is_some(),
         need,
         limit: change(&|side| Some(side.advice.need.as_ref()?.limit.bytes)),
         used,
         classes: Class::ALL.map(class).into(),
         objects: changed_objects(before, after),
+        workloads: Vec::new(),
     }
 }
 

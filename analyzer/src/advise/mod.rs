@@ -10,10 +10,12 @@ mod advice;
 mod answer;
 mod causes;
 mod compare;
+mod decider;
 mod finding;
 mod findings;
 mod groups;
 mod options;
+mod patches;
 mod prose;
 mod replayed;
 mod standing;
@@ -26,7 +28,11 @@ pub use advice::{
     Present, Pressure, Saving, Setting, Span, Subject,
 };
 pub use answer::{advise, advise_profile};
-pub use compare::{Change, Comparison, ObjectChange, Profile, compare};
+pub use compare::{Change, Comparison, ObjectChange, Profile, WorkloadChange, compare};
+pub use decider::Decider;
 pub use options::{Amount, Budget, Options};
-pub(crate) use prose::words::{percent, plural, time};
+pub use patches::{System, patch};
+#[doc(hidden)]
+pub use prose::words::time;
+pub(crate) use prose::words::{percent, plural};
 pub use standing::{Standing, Verdict};

@@ -1,9 +1,13 @@
-//! One workload's advice beside the limit that it has: a row in the overview of a machine.
+//! The advice for one workload, or for all replicas of one owner, beside the limit that it has: a
+//! row in an overview.
 
-use super::{Advice, Bound};
+use super::{Advice, Bound, Decider, Options};
+use crate::Result;
+use crate::profile::{Profile, Question};
 use crate::trace::Trace;
+use crate::workloads::{Owner, OwnerKind};
 use pagetrail_formats::units::format_bytes;
-use pagetrail_formats::{WorkloadKind, WorkloadName};
+use pagetrail_formats::{Name, WorkloadKind, WorkloadName};
 use serde::Serialize;
 
 /// How a workload's present limit compares with the advised one. Sizes are in bytes.
@@ -34,6 +38,16 @@ pub struct Standing {
     pub is_range: bool,
     /// After a kill, a limit to record again under.
     pub try_bytes: Option<u64>,
+    /// What `name` is the name of.
+    pub owner: OwnerKind,
+    /// How many workloads it stands for, those that are gone included.
+    pub replicas: usize,
+    /// The time in which any of them was seen to run; `None` with no clock.
+    pub seen_seconds: Option<f64>,
+    /// Only in an owner's row that was worked out from profiles.
+    pub decided_by: Option<Decider>,
+    /// The swap that the advised limit goes with.
+    pub swap_bytes: u64,
 }
 
 /// What a workload's present limit does to it.
@@ -86,7 +100,69 @@ impl Standing {
             doubts: advice.doubts.iter().map(|doubt| doubt.code).collect(),
             is_range: (advice.need.as_ref()).is_some_and(|need| need.bound == Bound::AtMost),
             try_bytes: advice.floor.as_ref().and_then(|floor| floor.try_bytes),
+            owner: OwnerKind::Itself(name.kind),
+            replicas: 1,
+            seen_seconds: advice.budget.duration_ns.map(|ns| ns as f64 / 1e9),
+            decided_by: None,
+            swap_bytes: advice.need.as_ref().map_or(0, |it| it.limit.swap_bytes),
         }
+    }
+
+    /// The same under the name of its owner.
+    pub fn for_owner(owner: &Owner, advice: &Advice) -> Self {
+        let name = WorkloadName::new(owner.kind.replica(), owner.name.clone(), "");
+        Self {
+            owner: owner.kind,
+            ..Self::of(&name, advice)
+        }
+    }
+
+    /// `advice` is that on a recording with this `target`, which may be no workload.
+    pub fn for_target(target: &Name, advice: &Advice) -> Self {
+        match WorkloadName::of_target(target.as_bytes()) {
+            Some(name) => Self::of(&name, advice),
+            None => Self::for_owner(&Owner::of_target(target), advice),
+        }
+    }
+
+    /// `advice` is that on `profile`, which holds all of an owner's replicas, with these `options`.
+    pub fn for_replicas(
+        owner: &Owner,
+        profile: &Profile,
+        advice: &Advice,
+        options: &Options,
+    ) -> Result<Self> {
+        let own = Self::for_owner(owner, advice);
+        let allowed =
+            options.allowed(advice.budget.duration_ns, profile.total(|it| it.references))?;
+        let question = Question::new(profile, allowed, options.swap);
+        let replicas = profile
+            .runs
+            .iter()
+            .map(|it| (&it.header.target, &it.header.host));
+        Ok(Self {
+            replicas: std::collections::BTreeSet::from_iter(replicas).len(),
+            seen_seconds: own.seen_seconds.map(|_| profile.seen_ns() as f64 / 1e9),
+            decided_by: Some(Decider::find(&question)),
+            ..own
+        })
+    }
+
+    /// Puts those at risk first, and then the largest.
+    pub fn sort(rows: &mut [Self]) {
+        rows.sort_by_key(|it| {
+            (
+                it.verdict,
+                std::cmp::Reverse(it.limit_bytes.or(it.peak_bytes)),
+            )
+        });
+    }
+
+    /// Whether its limit has failed it, is below the advised one, or is being outgrown.
+    pub fn is_short(&self) -> bool {
+        let is_outgrown =
+            self.present_limit_bytes.is_some() && self.doubts.contains(&"still-growing");
+        self.verdict <= Verdict::Tight || is_outgrown
     }
 
     /// What would be saved or is at risk, in a few words.
@@ -96,6 +172,7 @@ impl Standing {
             "still-growing" => "it keeps growing",
             "idle" => "it did no work",
             "too-short" => "it was seen too briefly",
+            "unfinished" => "it failed",
             "unseen-pages" => "some pages could not be seen",
             other => other,
         };

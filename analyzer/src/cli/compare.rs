@@ -1,9 +1,10 @@
 //! `compare`
 
-use super::advise::{QuestionArgs, print_sentences};
+use super::advise::{Gathering, QuestionArgs, print_sentences};
+use super::input::{self, Contents};
 use super::table::{Cell, Column, Format, FormatArgs, Table};
 use super::{Status, say, usage};
-use pagetrail::advise::{Amount, Change, Comparison, Profile, compare};
+use pagetrail::advise::{Amount, Change, Comparison, Options, Profile, Standing, compare};
 use pagetrail::classify::Class;
 use pagetrail_formats::units::format_bytes;
 use std::io::{self, Write};
@@ -15,7 +16,8 @@ const SHOWN_OBJECTS: usize = 20;
 /// Show what changed between two traces, and fail if the need for memory grew
 #[derive(clap::Args)]
 #[command(after_help = "\
-The exit status is 1 if the need grew by more than the threshold.
+The exit status is 1 if the second run was killed, or if the need grew by more than the threshold.
+In recordings of a machine, each workload is judged too.
 
 Example:
   pagetrail compare main.pgt branch.pgt --threshold 5%")]
@@ -38,11 +40,12 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         return Err(usage("only one of the traces can come from standard input"));
     }
     let options = args.question.options()?;
-    let (before, first) = args
-        .question
-        .analyze(&args.before, &options, Profile::new)?;
-    let (after, second) = args.question.analyze(&args.after, &options, Profile::new)?;
-    let comparison = compare(&before, &after, args.threshold);
+    let (before, its_rows, first) = read(&args.question, &args.before, &options)?;
+    let (after, rows, second) = read(&args.question, &args.after, &options)?;
+    let mut comparison = compare(&before, &after, args.threshold);
+    if !rows.is_empty() {
+        comparison.judge_workloads(&its_rows, &rows, args.threshold);
+    }
     let printed = print(&comparison, args.format.format);
     match printed {
         // A reader that leaves early must not turn a regression into a pass.
@@ -50,6 +53,31 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         _ if comparison.is_regression => Ok(Status::Regressed),
         _ => Ok(first.max(second)),
     }
+}
+
+/// Also gives a row for each workload of a machine.
+fn read(
+    question: &QuestionArgs,
+    path: &Path,
+    options: &Options,
+) -> anyhow::Result<(Profile, Vec<Standing>, Status)> {
+    let (source, rows) = match question.input.open_apart(path)? {
+        Contents::One(source) => (source, Vec::new()),
+        Contents::Several(all) => {
+            let mut gathering = Gathering::new(question, options);
+            gathering.add_workloads(&all, path)?;
+            (
+                question.input.filter(all.whole()?)?,
+                gathering.finish(None, false)?.0.owners,
+            )
+        }
+    };
+    let (trace, status) = input::load(source, path, &question.input.load_options())?;
+    Ok((
+        question.analyze_loaded(&trace, options, Profile::new)?,
+        rows,
+        status,
+    ))
 }
 
 /// The cells from `before_bytes` to `change`.
@@ -98,22 +126,23 @@ fn print(comparison: &Comparison, format: Format) -> io::Result<()> {
         ("limit", comparison.limit),
         ("used", comparison.used),
     ];
-    let totals = totals.map(|(name, change)| ("total", name, change));
+    let totals = totals.map(|(name, change)| ("total", name, Cell::Empty, change));
+    let workloads = (comparison.workloads.iter()).map(|it| {
+        (
+            "workload",
+            &*it.standing.name,
+            it.standing.owner.as_str().into(),
+            it.need,
+        )
+    });
     let classes = comparison
         .classes
         .iter()
-        .map(|&(class, change)| ("class", class.as_str(), change));
-    for (item, name, change) in totals.into_iter().chain(classes) {
+        .map(|&(class, change)| ("class", class.as_str(), Cell::Empty, change));
+    for (item, name, kind, change) in totals.into_iter().chain(workloads).chain(classes) {
         let figures = figures(change, change.before.and(change.after).is_some());
         let blank = [const { Cell::Empty }; 3];
-        table.row(
-            &[
-                &[item.into(), name.into(), Cell::Empty],
-                &figures[..],
-                &blank,
-            ]
-            .concat(),
-        )?;
+        table.row(&[&[item.into(), name.into(), kind], &figures[..], &blank].concat())?;
     }
     let shown = if for_people {
         SHOWN_OBJECTS

@@ -2,14 +2,18 @@
 
 use super::choice::ChoiceArgs;
 use super::reading::ReadingArgs;
-use super::{Status, progress, warn};
+use super::table::utc;
+use super::{Status, progress, say, usage, warn};
 use anyhow::{Context, anyhow};
+use pagetrail::advise::time;
 use pagetrail::trace::{LoadOptions, Trace};
 use pagetrail::transform::{self, Cut, IntoEpochs, Point, Select};
-use pagetrail::workloads::{self, Workloads};
+use pagetrail::workloads::{self, Choice, Workloads};
 use pagetrail_formats::units::parse_bytes;
 use pagetrail_formats::{Loss, Name, Source};
-use std::path::Path;
+use std::cell::Cell;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 /// How to read a trace. The verb takes the path itself, since some take two or none.
 #[derive(clap::Args)]
@@ -21,6 +25,12 @@ pub struct InputArgs {
     /// End with this epoch, or at this time
     #[arg(long, value_name = "WHEN", value_parser = Point::parse)]
     to: Option<Point>,
+    /// Keep only this much of the end, like 2m or 7d
+    #[arg(long, value_name = "TIME", value_parser = parse_time, conflicts_with_all = ["from", "to"])]
+    last: Option<Duration>,
+    /// Where `--last` begins in the trace that was opened last, or by the clock in all.
+    #[arg(skip)]
+    start: Cell<Option<Point>>,
     /// Keep only this object: its id, part of its name, or a name with * in it. May be repeated
     #[arg(long, value_name = "PATTERN")]
     object: Vec<String>,
@@ -37,6 +47,13 @@ pub struct InputArgs {
     reading: ReadingArgs,
     #[command(flatten)]
     workload: ChoiceArgs,
+}
+
+/// A length of time. humantime's `M` is a month, which nobody means here.
+pub fn parse_time(text: &str) -> Result<Duration, String> {
+    let time = humantime::parse_duration(text).ok();
+    (time.filter(|it| !it.is_zero() && it.as_secs() < 1 << 32 && !text.contains('M')))
+        .ok_or_else(|| "write a time above zero with its unit, like 90s, 2m or 14d".into())
 }
 
 /// The path as messages show it.
@@ -72,9 +89,61 @@ impl InputArgs {
         }
     }
 
-    fn open_whole(&self, path: &Path) -> anyhow::Result<Box<dyn Source>> {
+    fn open_plainly(&self, path: &Path) -> anyhow::Result<Box<dyn Source>> {
         let source = (self.reading).open(path, shown(path), self.epoch_refs > 1);
         source.with_context(|| shown(path))
+    }
+
+    /// With `--last`, this reads it once to find its end.
+    fn open_whole(&self, path: &Path) -> anyhow::Result<Box<dyn Source>> {
+        if self.last.is_none() || matches!(self.start.get(), Some(Point::Clock(_))) {
+            return self.open_plainly(path);
+        }
+        let (all, _) = self.read_to_end(path)?;
+        self.start
+            .set(self.last_before(all.end_ns()).map(Point::Elapsed));
+        match can_reopen(path) {
+            true => self.open_plainly(path),
+            false => Ok(all.whole()?),
+        }
+    }
+
+    /// Also gives the time of day at which it began.
+    fn read_to_end(&self, path: &Path) -> anyhow::Result<(Workloads, Option<u64>)> {
+        let source = self.open_plainly(path)?;
+        let (clock, started) = (source.header().epoch_ns, source.header().started_unix_ns);
+        if clock.is_none() {
+            let text = "this trace does not tell the time; give --from an epoch in place of --last";
+            return Err(usage(text).context(shown(path)));
+        }
+        let _reading = progress::spinner("finding the end");
+        let all = Workloads::survey(source, can_reopen(path).then_some(path));
+        Ok((all.with_context(|| shown(path))?, started))
+    }
+
+    fn last_before(&self, end_ns: u64) -> Option<u64> {
+        Some(end_ns.saturating_sub(self.last?.as_nanos() as u64))
+    }
+
+    /// Makes `--last` count from the latest end of these traces, or from `end` if that is later.
+    pub fn end_together(&self, traces: &[PathBuf], mut end: Option<u64>) -> anyhow::Result<()> {
+        for path in traces.iter().filter(|_| self.last.is_some()) {
+            let (all, started) = self.read_to_end(path)?;
+            end = end.max(started.map(|ns| ns.saturating_add(all.end_ns())));
+        }
+        self.start
+            .set(end.and_then(|ns| self.last_before(ns)).map(Point::Clock));
+        Ok(())
+    }
+
+    /// The first and the last of what is to be kept.
+    pub fn stretch(&self) -> (Option<Point>, Option<Point>) {
+        (self.from.or(self.start.get()), self.to)
+    }
+
+    /// The flag that chooses a workload.
+    pub fn choice(&self) -> Option<Choice> {
+        self.workload.choice()
     }
 
     /// Warns of flags that only a file has a use for, where there is no file.
@@ -95,10 +164,11 @@ impl InputArgs {
         })
     }
 
-    /// Applies `--from`, `--to`, `--object` and `--process`.
+    /// Applies `--from`, `--to`, `--last`, `--object` and `--process`.
     pub fn filter(&self, mut source: Box<dyn Source>) -> anyhow::Result<Box<dyn Source>> {
-        if self.from.or(self.to).is_some() {
-            let cut = Cut::new(source.header(), self.from, self.to, self.epoch_refs)?;
+        let (from, to) = self.stretch();
+        if from.or(to).is_some() {
+            let cut = Cut::new(source.header(), from, to, self.epoch_refs)?;
             source = transform::apply(source, cut);
         }
         if self.selects() {
@@ -107,13 +177,17 @@ impl InputArgs {
         Ok(source)
     }
 
-    fn selects(&self) -> bool {
+    /// Whether only some objects or processes are kept.
+    pub fn selects(&self) -> bool {
         !(self.object.is_empty() && self.process.is_empty())
     }
 
     /// Whether only a part of the trace is read.
     pub fn filters(&self) -> bool {
-        self.selects() || self.from.or(self.to).is_some() || self.workload.choice().is_some()
+        self.selects()
+            || self.from.or(self.to).is_some()
+            || self.last.is_some()
+            || self.workload.choice().is_some()
     }
 
     /// The epoch that a reference string starts with, once it is cut.
@@ -147,14 +221,17 @@ pub enum Contents {
     Several(Workloads),
 }
 
+fn can_reopen(path: &Path) -> bool {
+    path != Path::new("-") && (path.is_file() || path.is_dir())
+}
+
 fn tell_apart(source: Box<dyn Source>, path: &Path) -> anyhow::Result<Contents> {
-    let can_reopen = path != Path::new("-") && (path.is_file() || path.is_dir());
     let contents = workloads::has_several(source).and_then(|(has_several, source)| {
         if !has_several {
             return Ok(Contents::One(source));
         }
         let _reading = progress::spinner("finding the workloads");
-        Workloads::survey(source, can_reopen.then_some(path)).map(Contents::Several)
+        Workloads::survey(source, can_reopen(path).then_some(path)).map(Contents::Several)
     });
     contents.with_context(|| shown(path))
 }
@@ -172,7 +249,19 @@ pub fn load(
     if trace.references() == 0 {
         return Err(nothing_to_analyze(path));
     }
+    say_time_covered(&trace, path);
     Ok((trace, status))
+}
+
+fn say_time_covered(trace: &Trace, path: &Path) {
+    let ends = trace.epochs().first().zip(trace.epochs().last());
+    if let Some((first, last)) = ends.filter(|it| it.1.duration_ns > 0) {
+        let ns = last.start_ns.saturating_sub(first.start_ns) as f64 + last.duration_ns as f64;
+        let start = trace.header().started_unix_ns;
+        let start = start.and_then(|ns| utc(ns.saturating_add(first.start_ns) / 1_000_000_000));
+        let from = start.map(|it| format!(" from {it}")).unwrap_or_default();
+        say(format_args!("{}: covers {}{from}", shown(path), time(ns)));
+    }
 }
 
 pub fn nothing_to_analyze(path: &Path) -> anyhow::Error {

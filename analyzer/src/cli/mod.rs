@@ -82,7 +82,7 @@ enum Verb {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Status {
     Done = 0,
-    /// `compare` found that the need grew.
+    /// `compare` found that the need grew, or `advise --check` that a workload is short.
     Regressed = 1,
     /// Done, but part of the trace was lost.
     Partial = 3,

@@ -31,8 +31,27 @@ impl FromIterator<Self> for Profile {
                 runs[at].trend = Default::default();
             }
         }
+        // The last run's limit is the present one, so a replica that has less is not overlooked.
+        if let Some(at) = tightest(&runs) {
+            runs[at..].rotate_left(1);
+        }
         Self { runs }
     }
+}
+
+/// Of the replicas that were running at about the end, the last run of that with the lowest limit.
+fn tightest(runs: &[Run]) -> Option<usize> {
+    let since = runs.last()?.end_unix_ns()?.saturating_sub(2 * WINDOW_NS);
+    let recent = runs
+        .iter()
+        .enumerate()
+        .rev()
+        .take_while(|it| it.1.end_unix_ns() >= Some(since));
+    let mut met = std::collections::BTreeSet::new();
+    let living =
+        recent.filter(|(_, run)| met.insert((&run.header.target, &run.header.host)) && run.ran_on);
+    let limit = |run: &Run| run.windows.last()?.spells.last()?.limit;
+    Some(living.min_by_key(|it| limit(it.1).unwrap_or(u64::MAX))?.0)
 }
 
 impl Profile {
@@ -72,6 +91,15 @@ impl Profile {
             (run.windows).retain(|it| is_kept(&run.header, &it.epochs, &it.time));
         }
         self.runs.retain(|run| !run.windows.is_empty());
+    }
+
+    /// Without a caveat that no longer holds.
+    pub fn without_caveat(mut self, code: &str) -> Self {
+        for run in &mut self.runs {
+            run.caveats
+                .retain(|it| it.code.as_bytes() != code.as_bytes());
+        }
+        self
     }
 
     /// One profile for each workload on each host.

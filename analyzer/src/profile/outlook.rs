@@ -130,7 +130,7 @@ impl Question<'_> {
         }
     }
 
-    fn unsettled(&self, run: &Run) -> Option<Unsettled> {
+    pub fn unsettled(&self, run: &Run) -> Option<Unsettled> {
         let work = |it: &Point| {
             it.busy_ns
                 .max((it.duration_ns() as f64 * LEAST_BUSY * IDLE_BUSY) as u64)

@@ -144,12 +144,19 @@ impl Redact {
 
     /// A pod keeps its containers and a unit its type, so that both can still be chosen.
     fn redact_workload(&self, workload: &mut Workload) {
-        let WorkloadName { kind, name, id, .. } = &mut workload.name;
+        let WorkloadName {
+            kind,
+            name,
+            id,
+            service,
+            ..
+        } = &mut workload.name;
         let ending =
             WorkloadName::unit_type(name.as_bytes()).filter(|_| *kind == WorkloadKind::Unit);
         let stand_in = self.by_parts(kind.as_str(), name.as_bytes());
         *name = format!("{stand_in}{}", ending.unwrap_or_default()).into();
         *id = self.by_parts("id", id.as_bytes());
+        *service = self.by_parts("service", service.as_bytes());
         let below = workload.placements.iter_mut().map(|it| &mut it.cgroup);
         for cgroup in below.chain([&mut workload.cgroup]) {
             *cgroup = self.by_parts(WorkloadKind::Cgroup.as_str(), cgroup.as_bytes());

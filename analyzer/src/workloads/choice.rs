@@ -3,6 +3,7 @@
 use super::Listed;
 use crate::{Error, Result};
 use pagetrail_formats::{Header, Name, WorkloadKind, WorkloadName, WorkloadQuery};
+use std::collections::BTreeSet;
 
 /// Where hierarchies are mounted, the longest first.
 const MOUNTS: [&str; 3] = [
@@ -55,6 +56,24 @@ impl Choice {
                  or record with --system"
             ))
         })
+    }
+
+    /// Which of the `targets` of stored profiles are meant. Those know no cgroup but by its name.
+    pub fn among<'a>(&self, targets: impl Iterator<Item = &'a Name>) -> Result<BTreeSet<Name>> {
+        let named = |target: &'a Name| Some((target, WorkloadName::of_target(target.as_bytes())?));
+        let names: Vec<_> = BTreeSet::from_iter(targets)
+            .into_iter()
+            .filter_map(named)
+            .collect();
+        let Self::Named(query) = self else {
+            return Err(Error::Usage(format!(
+                "{self}: choose among stored profiles with --owner"
+            )));
+        };
+        let found = query.find(names.iter().map(|it| &it.1));
+        let found = found.map_err(|error| Error::Usage(error.to_string()))?;
+        let meant = names.iter().filter(|it| found.covers(&it.1));
+        Ok(meant.map(|it| it.0.clone()).collect())
     }
 
     pub(super) fn find(&self, list: &[Listed]) -> Result<Listed> {

@@ -5,12 +5,14 @@
 
 mod choice;
 mod list;
+mod owner;
 mod part;
 mod split;
 mod sum;
 
 pub use choice::Choice;
 pub use list::Listed;
+pub use owner::{Owner, OwnerKind};
 pub use split::{Share, Splitter};
 
 use crate::transform::{self, Transform};
@@ -45,6 +47,7 @@ pub fn has_several(mut source: Box<dyn Source>) -> Result<(bool, Box<dyn Source>
 pub struct Workloads {
     list: Vec<Listed>,
     losses: Vec<Loss>,
+    end_ns: u64,
     path: PathBuf,
     /// What came through a pipe, in a file with no name, which nothing can leave behind.
     copy: Option<Arc<Mutex<File>>>,
@@ -67,10 +70,11 @@ impl Workloads {
     /// Reads `source` to its end. Without a `path` to read it from again, it is copied to `TMPDIR`.
     pub fn survey(mut source: Box<dyn Source>, path: Option<&Path>) -> Result<Self> {
         let mut writer = path.is_none().then(|| draft(source.header())).transpose()?;
-        let mut lister = Lister::default();
+        let (mut lister, mut end_ns) = (Lister::default(), 0);
         while let Some(block) = source.next_block()? {
-            if let (Block::Epoch(epoch), Some(detail)) = (&block, source.detail()) {
-                lister.add(epoch.index, &detail.workloads);
+            if let Block::Epoch(epoch) = &block {
+                end_ns = epoch.start_ns.saturating_add(epoch.duration_ns);
+                (source.detail().iter()).for_each(|it| lister.add(epoch.index, &it.workloads));
             }
             if let Some(writer) = &mut writer {
                 writer.write_detailed(&block, source.detail())?;
@@ -80,6 +84,7 @@ impl Workloads {
         Ok(Self {
             list: lister.finish(),
             losses: source.losses(),
+            end_ns,
             path: path.map(Path::to_owned).unwrap_or_default(),
             copy: copy.map(|file| Arc::new(Mutex::new(file))),
         })
@@ -88,6 +93,11 @@ impl Workloads {
     /// By kind and name. A workload that restarted is there once.
     pub fn list(&self) -> &[Listed] {
         &self.list
+    }
+
+    /// When its last epoch ended, from its start.
+    pub fn end_ns(&self) -> u64 {
+        self.end_ns
     }
 
     /// What could not be read.

@@ -78,7 +78,8 @@ impl Roster {
 
 /// Names count whether they are stored or not, since each epoch is given its own.
 fn spend_on_identity(workload: &Workload, budget: &mut Budget) -> Decoded<()> {
-    let names = [&workload.name.name, &workload.name.id, &workload.cgroup];
+    let called = &workload.name;
+    let names = [&called.name, &called.id, &called.service, &workload.cgroup];
     let bytes: usize = (names.iter().map(|n| n.0.len().min(MAX_NAME_BYTES))).sum();
     budget.spend(1, Budget::WORKLOAD + 2 * bytes as u64)
 }
@@ -89,6 +90,7 @@ fn put_identity(out: &mut Message, workload: &Workload) {
     out.name(2, &workload.name.name);
     out.name(3, &workload.name.id);
     out.name(4, &workload.cgroup);
+    out.name(5, &workload.name.service);
 }
 
 fn get_identity(mut input: &[u8]) -> Decoded<(WorkloadName, Name)> {
@@ -99,6 +101,7 @@ fn get_identity(mut input: &[u8]) -> Decoded<(WorkloadName, Name)> {
             (2, Bytes(b)) => called.name = name(b)?,
             (3, Bytes(b)) => called.id = name(b)?,
             (4, Bytes(b)) => cgroup = name(b)?,
+            (5, Bytes(b)) => called.service = name(b)?,
             _ => {}
         }
     }

@@ -17,7 +17,7 @@ const ANALYZER: &[&str] = &[
     "replay",
     "classify locality tlb",
     "advise",
-    "parquet report",
+    "fleet parquet report",
     "input",
     "cli",
 ];

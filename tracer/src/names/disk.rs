@@ -36,11 +36,12 @@ impl Disk {
     /// The name of one container, which is a rootless one if it has an `owner`.
     pub fn container(&self, id: &str, owner: Option<u32>) -> Option<WorkloadName> {
         let is_wanted = |other: &str| id.starts_with(other) && other.len() >= SHORTEST_CUT_ID;
-        let found = match owner {
+        let mut found = match owner {
             Some(uid) => self.rootless(uid, &is_wanted).pop(),
             None => self.rootful(&is_wanted).next(),
         }?;
-        Some(WorkloadName::new(found.kind, found.name, id))
+        found.id = id.into();
+        Some(found)
     }
 
     /// Every container, running or not, of root and of these users.
@@ -81,11 +82,11 @@ impl Disk {
             (CONTAINERD_ROOTS.iter()).flat_map(move |root| containerd(&self.at(root), is_wanted));
         kubelet(&self.at("/var/log/containers"))
             .filter(move |found| is_wanted(&found.id.to_string()))
-            .chain(
-                of_docker
-                    .chain(of_storage)
-                    .map(|(id, name)| by_runtime_name(&name, &id)),
-            )
+            .chain(of_docker.chain(of_storage).map(|(id, name, service)| {
+                let mut named = by_runtime_name(&name, &id);
+                named.service = service.into();
+                named
+            }))
             .chain(of_containerd)
     }
 
@@ -98,8 +99,9 @@ impl Disk {
         let data = self.at(home).join(".local/share");
         let mut found = docker(&data.join("docker"), is_wanted);
         found.extend(storage(&data.join("containers/storage"), is_wanted));
-        let named =
-            |(id, name)| WorkloadName::new(WorkloadKind::Container, format!("{user}/{name}"), id);
+        let named = |(id, name, _)| {
+            WorkloadName::new(WorkloadKind::Container, format!("{user}/{name}"), id)
+        };
         found.into_iter().map(named).collect()
     }
 }
@@ -138,18 +140,26 @@ fn with_remapped(root: PathBuf) -> impl Iterator<Item = PathBuf> {
     std::iter::once(root).chain(remapped)
 }
 
-/// IDs and names.
-fn docker(root: &Path, is_wanted: IdFilter) -> Vec<(String, String)> {
+/// An ID, a name, and a Compose service or nothing.
+type Listed = (String, String, String);
+
+fn docker(root: &Path, is_wanted: IdFilter) -> Vec<Listed> {
     let wanted = entries(&root.join("containers")).filter(|(id, _)| is_wanted(id));
     let named = wanted.filter_map(|(id, folder)| {
         let config = json(&folder.join("config.v2.json"))?;
-        Some((id, config["Name"].as_str()?.strip_prefix('/')?.to_owned()))
+        let label = |key| config["Config"]["Labels"][format!("com.docker.compose.{key}")].as_str();
+        // What `compose run` starts does other work than the service's replicas.
+        let service = label("project").zip(label("service"));
+        let service = service.filter(|_| label("oneoff") != Some("True"));
+        let service = service.map(|(project, service)| format!("{project}/{service}"));
+        let name = config["Name"].as_str()?.strip_prefix('/')?;
+        Some((id, name.to_owned(), service.unwrap_or_default()))
     });
     named.collect()
 }
 
-/// IDs and names. Containers that are removed when they stop may have a list of their own.
-fn storage(root: &Path, is_wanted: IdFilter) -> Vec<(String, String)> {
+/// Containers that are removed when they stop may have a list of their own.
+fn storage(root: &Path, is_wanted: IdFilter) -> Vec<Listed> {
     let folders = entries(root).filter(|(name, _)| name.ends_with("-containers"));
     let lists = folders.flat_map(|(_, folder)| {
         ["containers.json", "volatile-containers.json"].map(|list| json(&folder.join(list)))
@@ -158,7 +168,11 @@ fn storage(root: &Path, is_wanted: IdFilter) -> Vec<(String, String)> {
     for list in lists.flatten() {
         found.extend(list.as_array().into_iter().flatten().filter_map(|entry| {
             let id = entry["id"].as_str().filter(|id| is_wanted(id))?;
-            Some((id.to_owned(), entry["names"][0].as_str()?.to_owned()))
+            Some((
+                id.to_owned(),
+                entry["names"][0].as_str()?.to_owned(),
+                String::new(),
+            ))
         }));
     }
     found

@@ -120,6 +120,25 @@ fn docker_with_either_driver_and_a_moved_root() {
 }
 
 #[test]
+fn composes_labels_name_the_service() {
+    let machine = Machine::new();
+    for (id, is_one_off, service) in [("<a>", "False", "shop/web"), ("<b>", "True", "")] {
+        let labels = serde_json::json!({
+            "com.docker.compose.project": "shop",
+            "com.docker.compose.service": "web",
+            "com.docker.compose.oneoff": is_one_off,
+        });
+        let config = serde_json::json!({"Name": "/front", "Config": {"Labels": labels}});
+        machine.write(
+            &format!("/var/lib/docker/containers/{id}/config.v2.json"),
+            &config.to_string(),
+        );
+        let found = machine.expect(&format!("/docker/{id}"), "container front");
+        assert_eq!(found.name.service, service.into());
+    }
+}
+
+#[test]
 fn podman_and_cri_o_share_a_store() {
     let machine = Machine::new();
     let store = "/var/lib/containers/storage/overlay-containers";

@@ -4,7 +4,7 @@ mod details;
 mod findings;
 mod hints;
 mod opening;
-mod settings;
+pub(super) mod settings;
 pub(super) mod words;
 
 use super::finding::Finding;

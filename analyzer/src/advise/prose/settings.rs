@@ -6,9 +6,9 @@ use pagetrail_formats::{Header, WorkloadName, setting};
 
 const MIB: u64 = 1 << 20;
 /// Docker refuses a lower limit.
-const DOCKER_LEAST_MIB: u64 = 6;
+pub const DOCKER_LEAST_MIB: u64 = 6;
 /// So does CRI-O, which may be the runtime behind Kubernetes.
-const KUBERNETES_LEAST_MIB: u64 = 12;
+pub const KUBERNETES_LEAST_MIB: u64 = 12;
 /// A longer command is more easily found in the shell's history than copied from a screen.
 const LONGEST_COMMAND: usize = 1000;
 

@@ -17,7 +17,8 @@ pub(crate) fn percent(share: f64) -> String {
     round(share * 100.0) + "%"
 }
 
-pub(crate) fn time(ns: f64) -> String {
+/// To two digits or so, as `73 s` or `14 days`.
+pub fn time(ns: f64) -> String {
     let (size, unit) = match ns {
         172_800e9.. => (86_400e9, "days"),
         7200e9.. => (3600e9, "h"),

@@ -2,18 +2,16 @@
 
 use crate::cli::input::{self, InputArgs, report_losses, shown};
 use crate::cli::sampling::SamplingArgs;
-use crate::cli::{Status, progress};
+use crate::cli::{Status, progress, usage};
 use anyhow::Context;
-use pagetrail::advise::{Advice, Amount, Budget, Options, Standing, advise, advise_profile};
+use pagetrail::advise::{Advice, Amount, Budget, Options, advise, advise_profile};
 use pagetrail::classify::{Classification, classify};
 use pagetrail::policy::PolicySpec;
 use pagetrail::profile::{Reading, Wanted, read_or_load};
 use pagetrail::replay::Device;
 use pagetrail::trace::Trace;
-use pagetrail::workloads::Workloads;
 use pagetrail_formats::units::parse_bytes;
 use pagetrail_formats::{Loss, Source};
-use std::cmp::Reverse;
 use std::path::Path;
 use std::time::Duration;
 
@@ -83,7 +81,7 @@ impl QuestionArgs {
         Ok((self.analyze_loaded(&trace, options, analysis)?, status))
     }
 
-    fn analyze_loaded<T, E: Into<anyhow::Error>>(
+    pub fn analyze_loaded<T, E: Into<anyhow::Error>>(
         &self,
         trace: &Trace,
         options: &Options,
@@ -104,25 +102,25 @@ impl QuestionArgs {
         path: &Path,
         options: &Options,
         is_detailed: bool,
-    ) -> anyhow::Result<(Advice, Status)> {
+    ) -> anyhow::Result<(Advice, Vec<Loss>)> {
         let (reading, losses) = self
             .read(source, options, is_detailed)
             .with_context(|| shown(path))?;
-        let status = report_losses(path, &losses);
         if reading.is_empty() {
+            report_losses(path, &losses);
             return Err(input::nothing_to_analyze(path));
         }
-        Ok((self.advise_on(&reading, options)?, status))
+        Ok((self.advise_on(&reading, options)?, losses))
     }
 
-    fn advise_on(&self, reading: &Reading, options: &Options) -> anyhow::Result<Advice> {
+    pub fn advise_on(&self, reading: &Reading, options: &Options) -> anyhow::Result<Advice> {
         match reading {
             Reading::Trace(trace) => self.analyze_loaded(trace, options, advise),
             Reading::Profile(profile) => Ok(advise_profile(profile, options)?),
         }
     }
 
-    fn read(
+    pub fn read(
         &self,
         source: Box<dyn Source>,
         options: &Options,
@@ -142,22 +140,19 @@ impl QuestionArgs {
         )
     }
 
-    /// Those at risk come first, and then the largest.
-    pub fn standings(&self, workloads: &Workloads) -> anyhow::Result<Vec<Standing>> {
-        let mut options = self.options()?;
-        (options.hints, options.curve) = (false, false);
-        let mut standings = Vec::new();
-        workloads.each(|listed, source| {
-            let name = || listed.name.to_string();
-            let reading = self.read(self.input.filter(source)?, &options, false);
-            let (reading, _) = reading.with_context(name)?;
-            if reading.has_epochs() {
-                let advice = self.advise_on(&reading, &options).with_context(name)?;
-                standings.push(Standing::of(&listed.name, &advice));
-            }
-            anyhow::Ok(())
-        })?;
-        standings.sort_by_key(|one| (one.verdict, Reverse(one.limit_bytes.or(one.peak_bytes))));
-        Ok(standings)
+    /// Fails if a flag asks for more than the stored profile at `path` can tell.
+    pub fn refuse_what_takes_a_trace(&self, path: &Path) -> anyhow::Result<()> {
+        let flags = [
+            (self.policy.is_some(), "--policy"),
+            (self.read_ahead.is_some(), "--read-ahead"),
+            (self.input.selects(), "--object or --process"),
+        ];
+        let refusal = |(_, flag)| {
+            format!(
+                "{}: {flag} takes a trace, not a stored profile",
+                shown(path)
+            )
+        };
+        (flags.into_iter().find(|it| it.0)).map_or(Ok(()), |it| Err(usage(refusal(it))))
     }
 }

@@ -1,22 +1,18 @@
 //! `advise --format csv`
 
 use super::text::verdict;
-use crate::cli::table::{Cell, Column, Format, Table};
+use crate::cli::table::{Cell, Column, Format, Table, utc};
 use pagetrail::advise::{Advice, Need, Standing, Subject};
 use std::io;
 
 /// One row for each finding. JSON has the details that do not fit these columns.
-pub fn print_rows(advice: &Advice, workloads: &[Standing]) -> io::Result<()> {
+pub fn print_rows(
+    advice: Option<&Advice>,
+    workloads: &[Standing],
+    owners: &[Standing],
+) -> io::Result<()> {
     let columns = ["item", "name", "kind", "class", "bytes", "page_ins", "text"];
     let mut table = Table::new(Format::Csv, &columns.map(Column::for_programs))?;
-    let named = |name: &str| [name.into(), Cell::Empty, Cell::Empty];
-    let about = |subject: &Subject| {
-        [
-            (&subject.name).into(),
-            subject.kind.as_str().into(),
-            subject.class_name().into(),
-        ]
-    };
     let mut row =
         |item: &str, who: [Cell; 3], bytes: Option<u64>, page_ins: Option<u64>, text: &str| {
             let figures = [
@@ -25,6 +21,54 @@ pub fn print_rows(advice: &Advice, workloads: &[Standing]) -> io::Result<()> {
             ];
             table.row(&[&[item.into()], &who[..], &figures, &[text.into()]].concat())
         };
+    advice.map_or(Ok(()), |advice| findings(advice, &mut row))?;
+    for (prefix, standings) in [("workload", workloads), ("owner", owners)] {
+        for one in standings {
+            let mut add = |item: &str, bytes, text: &str| {
+                let who = [
+                    one.name.clone().into(),
+                    one.owner.as_str().into(),
+                    Cell::Empty,
+                ];
+                row(&format!("{prefix}-{item}"), who, bytes, None, text)
+            };
+            add("present", one.present_limit_bytes, "")?;
+            add("peak", one.peak_bytes, "")?;
+            add("need", one.need_bytes, "")?;
+            add("limit", one.limit_bytes, &one.remark())?;
+            add(
+                "seen",
+                None,
+                &one.seen_seconds
+                    .map(|it| format!("{it:.0}s"))
+                    .unwrap_or_default(),
+            )?;
+            if let Some(it) = &one.decided_by {
+                let when = it.start_unix_seconds.and_then(utc).unwrap_or_default();
+                add(
+                    "decided-by",
+                    None,
+                    format!("{} on {} {when}", it.replica, it.host).trim_end(),
+                )?;
+            }
+        }
+    }
+    table.finish()
+}
+
+/// `row` takes the item, who it is about, the bytes, the page-ins and the text.
+fn findings(
+    advice: &Advice,
+    mut row: impl FnMut(&str, [Cell; 3], Option<u64>, Option<u64>, &str) -> io::Result<()>,
+) -> io::Result<()> {
+    let named = |name: &str| [name.into(), Cell::Empty, Cell::Empty];
+    let about = |subject: &Subject| {
+        [
+            (&subject.name).into(),
+            subject.kind.as_str().into(),
+            subject.class_name().into(),
+        ]
+    };
     let host = |need: &Need| named(if need.swap { "swap" } else { "no-swap" });
     for (prefix, need) in [("", &advice.need), ("alternative-", &advice.alternative)] {
         if let Some(need) = need {
@@ -118,24 +162,5 @@ pub fn print_rows(advice: &Advice, workloads: &[Standing]) -> io::Result<()> {
         row("floor", named(""), Some(floor.bytes), None, "")?;
         row("try", named(""), floor.try_bytes, None, "")?;
     }
-    for one in workloads {
-        let who = || {
-            [
-                one.name.clone().into(),
-                one.kind.as_str().into(),
-                Cell::Empty,
-            ]
-        };
-        row("workload-present", who(), one.present_limit_bytes, None, "")?;
-        row("workload-peak", who(), one.peak_bytes, None, "")?;
-        row("workload-need", who(), one.need_bytes, None, "")?;
-        row(
-            "workload-limit",
-            who(),
-            one.limit_bytes,
-            None,
-            &one.remark(),
-        )?;
-    }
-    table.finish()
+    Ok(())
 }

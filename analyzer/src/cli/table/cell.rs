@@ -82,6 +82,12 @@ impl Cell {
     }
 }
 
+/// As `2026-03-01T14:00:00Z`; `None` after the year 9999, where the calendar ends.
+pub fn utc(unix_seconds: u64) -> Option<String> {
+    let time = || std::time::UNIX_EPOCH + std::time::Duration::from_secs(unix_seconds);
+    (unix_seconds < 253_402_300_800).then(|| humantime::format_rfc3339_seconds(time()).to_string())
+}
+
 /// A time to about three digits: `850 ns`, `1.20 ms`, `3.5 min`.
 pub fn format_nanos(ns: f64) -> String {
     const UNITS: [(f64, &str); 6] = [

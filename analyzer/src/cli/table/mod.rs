@@ -3,7 +3,7 @@
 mod cell;
 mod grid;
 
-pub use cell::{Cell, format_nanos};
+pub use cell::{Cell, format_nanos, utc};
 pub use grid::{bold, screen_width};
 
 use grid::Grid;
