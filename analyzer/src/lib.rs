@@ -137,6 +137,8 @@ mod testing;
 pub mod tlb;
 pub mod trace;
 pub mod transform;
+#[doc(hidden)]
+pub mod watch;
 pub mod workloads;
 
 pub use error::{Error, Result};

@@ -4,7 +4,8 @@ use crate::recording::*;
 use crate::support::{Scratch, repository};
 use pagetrail::formats::*;
 
-const VERBS: [&str; 8] = [
+const VERBS: [&str; 9] = [
+    "top",
     "info",
     "dump",
     "classify",

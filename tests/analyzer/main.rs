@@ -28,4 +28,6 @@ mod replay;
 mod report;
 mod support;
 mod tlb;
+#[cfg(target_os = "linux")]
+mod top;
 mod workloads;

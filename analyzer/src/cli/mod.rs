@@ -20,7 +20,6 @@ mod plot;
 mod policies;
 mod progress;
 mod reading;
-#[allow(dead_code, reason = "its verbs are yet to come")]
 mod recorder;
 mod redact;
 mod replay;
@@ -31,6 +30,7 @@ mod sizes;
 mod subject;
 mod table;
 mod tlb;
+mod top;
 mod verify;
 
 use clap::{Parser, Subcommand};
@@ -61,6 +61,7 @@ enum Verb {
     /// Record a workload's page references (Linux, as root)
     #[command(disable_help_flag = true)]
     Record(handover::Args),
+    Top(top::Args),
     Info(info::Args),
     Dump(dump::Args),
     Classify(classify::Args),
@@ -96,6 +97,7 @@ fn run(cli: Cli) -> anyhow::Result<Status> {
     }
     match cli.verb {
         Verb::Doctor(_) | Verb::Record(_) => handover::run(),
+        Verb::Top(args) => top::run(args),
         Verb::Info(args) => info::run(args),
         Verb::Dump(args) => dump::run(args),
         Verb::Convert(args) => convert::run(args),

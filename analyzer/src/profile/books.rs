@@ -17,11 +17,11 @@ pub(crate) fn known(bytes: Option<u64>) -> u64 {
 }
 
 /// Its limit, unless that is an ancestor's.
-pub(super) fn own_limit(charge: &Charge) -> Option<u64> {
+pub(crate) fn own_limit(charge: &Charge) -> Option<u64> {
     (charge.limit.filter(|_| !charge.is_limit_inherited)).map(|limit| limit.min(MOST_BYTES))
 }
 
-pub(super) fn was_at_limit(charge: &Charge) -> bool {
+pub(crate) fn was_at_limit(charge: &Charge) -> bool {
     let highest = known(charge.peak).max(charge.end.total());
     (charge.limit).is_some_and(|limit| highest as f64 >= limit as f64 * AT_LIMIT_SHARE)
 }

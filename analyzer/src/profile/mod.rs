@@ -44,7 +44,7 @@ mod trend;
 mod uses;
 mod window;
 
-pub(crate) use books::known;
+pub(crate) use books::{known, own_limit, was_at_limit};
 pub(crate) use holders::{Holder, by_directory};
 pub(crate) use loaded::of_trace;
 pub(crate) use need::{Allowed, Cost, Question};

@@ -17,7 +17,7 @@ const ANALYZER: &[&str] = &[
     "replay",
     "classify locality tlb",
     "advise",
-    "fleet parquet report",
+    "fleet parquet report watch",
     "input",
     "cli",
 ];

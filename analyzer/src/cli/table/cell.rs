@@ -10,6 +10,8 @@ pub enum Cell {
     Empty,
     /// Our own words, or a [`Name`] as it displays.
     Text(String),
+    /// A number that is already worded, for people.
+    Figure(String),
     /// An identifier: digits without separators.
     Id(u64),
     Count(u64),
@@ -32,7 +34,7 @@ impl Cell {
     pub(super) fn for_people(&self) -> String {
         match self {
             Self::Empty => "-".to_owned(),
-            Self::Text(text) => text.clone(),
+            Self::Text(text) | Self::Figure(text) => text.clone(),
             Self::Id(id) => id.to_string(),
             Self::Count(count) => format_count(*count),
             Self::Bytes(bytes) => format_bytes(*bytes),
@@ -71,7 +73,7 @@ impl Cell {
     pub(super) fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
         match self {
             Self::Empty => out.write_all(b"null"),
-            Self::Text(text) => Ok(serde_json::to_writer(out, text)?),
+            Self::Text(text) | Self::Figure(text) => Ok(serde_json::to_writer(out, text)?),
             Self::Id(n) | Self::Count(n) | Self::Bytes(n) => write!(out, "{n}"),
             Self::Real(x) | Self::Share(x) | Self::Nanos(x) if x.is_finite() => {
                 write!(out, "{}", (x * 1e6).round() / 1e6)

@@ -96,7 +96,7 @@ impl Grid {
 }
 
 /// Cuts out the middle, since a path's end says the most.
-fn elide(text: &str, width: usize) -> String {
+pub fn elide(text: &str, width: usize) -> String {
     fn fitting(chars: impl Iterator<Item = char>, mut room: usize) -> Vec<char> {
         chars
             .take_while(|c| {
@@ -110,7 +110,7 @@ fn elide(text: &str, width: usize) -> String {
         return text.to_owned();
     }
     let head = fitting(text.chars(), width / 3);
-    let tail = fitting(text.chars().rev(), width - width / 3 - 1);
+    let tail = fitting(text.chars().rev(), (width - width / 3).saturating_sub(1));
     head.into_iter()
         .chain(['…'])
         .chain(tail.into_iter().rev())

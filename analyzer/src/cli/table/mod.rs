@@ -4,7 +4,7 @@ mod cell;
 mod grid;
 
 pub use cell::{Cell, format_nanos, utc};
-pub use grid::{bold, screen_width};
+pub use grid::{bold, elide, screen_width};
 
 use grid::Grid;
 use std::io::{self, BufWriter, Write};
