@@ -30,6 +30,7 @@ mod page_set;
 pub mod pgt;
 mod stream;
 mod summary;
+pub mod thinned;
 pub mod units;
 mod workload_name;
 

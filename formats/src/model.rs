@@ -90,6 +90,8 @@ pub mod setting {
     pub const READ_AHEAD: &str = "read-ahead-bytes";
     /// When anonymous memory gets transparent huge pages: `always`, `madvise` or `never`.
     pub const HUGE_PAGES: &str = "huge-pages";
+    /// The share of one processor that the recorder kept to, like `0.01`. See [`crate::thinned`].
+    pub const MAX_CPU: &str = "max-cpu";
     /// What a redaction left as it was: `system paths`.
     pub const REDACTION_KEPT: &str = "redaction-kept";
 }

@@ -35,7 +35,7 @@ static __always_inline int report_async(u64 file_address, u64 offset, u64 bytes,
 {
 	struct repeats *r = repeats();
 
-	if (r && bytes && is_buffered((void *)file_address))
+	if (r && bytes && is_traced(r, current_tgid()) && is_buffered((void *)file_address))
 		report_use(typed_task(), r, (void *)file_address, offset, bytes, kind);
 	return 0;
 }

@@ -18,7 +18,7 @@ struct {
 	struct status status;
 	struct machine machine;
 	u64 stamp; /* changes whenever a repeated read or write has to be reported again */
-	u64 roster; /* changes whenever a process joins or leaves `traced` */
+	u64 roster; /* changes whenever a process joins or leaves `traced`, or its thinning does */
 	u64 registers_offset; /* where in a task's kernel stack they are saved */
 	u64 reader_woken, command_started, seeded;
 } shared;
@@ -31,6 +31,7 @@ struct traced {
 	u64 has_slept; /* since the sample before that */
 	u64 cgroup;
 	u64 last_unseen;
+	u64 thinning; /* THIN_* */
 	struct extent most;
 };
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "calls.h"
+#include "repeats.h"
 
 struct known_file {
 	u64 name_hash; /* zero until the name was reported */
@@ -126,6 +127,15 @@ __noinline u64 add_path_part(u64 state)
 }
 STEPS(add_path_parts, 64, add_path_part)
 
+static __always_inline struct dentry *alias_of(struct inode *inode)
+{
+	struct hlist_node *first = READ(inode, i_dentry.first);
+
+	if (bpf_core_field_exists(((struct dentry___unwrapped *)0)->d_alias))
+		return (void *)CONTAINER(first, struct dentry___unwrapped, d_alias);
+	return CONTAINER(first, struct dentry, d_u.d_alias);
+}
+
 #define NANOSECONDS(source, time) (READ(source, time.tv_sec) * 1000000000 + READ(source, time.tv_nsec))
 
 /* When a tmpfs file was made, or zero. Where the kernel keeps no such time, memory that never had a
@@ -145,7 +155,8 @@ static __always_inline u64 creation_time(struct inode *inode)
 	return accessed < modified ? accessed : modified;
 }
 
-/* Reports a file's name, as the task sees it from its own root. */
+/* Reports a file's name, as the task sees it from its own root. Without an open file it is the
+ * inode's name within its file system. */
 __noinline int report_file(u64 file_address, u64 inode_address, u64 task_address)
 {
 	struct task_struct *task = (void *)task_address;
@@ -166,6 +177,12 @@ __noinline int report_file(u64 file_address, u64 inode_address, u64 task_address
 	n->mount = READ(path, mnt);
 	n->root_dentry = READ(task, fs, root.dentry);
 	n->root_mount = READ(task, fs, root.mnt);
+	if (!file_address) {
+		n->dentry = alias_of(inode);
+		n->root_dentry = READ(inode, i_sb, s_root);
+		n->mount = n->root_mount = NULL;
+		n->is_torn = READ(n->dentry, d_inode) != inode;
+	}
 	REPEAT(PATH_BYTES / 2 / 64, add_path_parts, LOOP_ON);
 
 	u64 size = offsetof(struct file_record, path) + n->length;
@@ -198,21 +215,22 @@ SEC("raw_tp")
 int page_cached(struct bpf_raw_tracepoint_args *ctx)
 {
 	struct folio *folio = (void *)ctx->args[0];
+	struct repeats *r = hear();
 	u32 tgid = current_tgid();
 	struct io_record record = {};
 
-	if (!find_traced(tgid))
+	if (!r || !is_traced(r, tgid))
 		return 0;
 
-	struct inode *inode = READ(folio_mapping(folio), host);
+	struct inode *inode = POINTER(folio_mapping(folio), host);
 
-	if (!is_cacheable(inode))
+	record.start = folio_index(folio) << PAGE_SHIFT;
+	record.end = record.start + (PAGE_SIZE << folio_order(folio));
+	if (!is_cacheable(inode) || (io_flags(r) && !round_to_sample(NUMBER(inode, i_ino), &record.start, &record.end)))
 		return 0;
 	identify(inode, &record.file);
 	if (!bpf_map_lookup_elem(&known_files, &record.file))
 		bpf_map_update_elem(&known_files, &record.file, &(struct known_file){ 0, EVERYTHING }, BPF_NOEXIST);
-	record.start = folio_index(folio) << PAGE_SHIFT;
-	record.end = record.start + (PAGE_SIZE << folio_order(folio));
 	emit(&record.header, sizeof(record), FILE_LOADED, tgid);
 	return 0;
 }
@@ -221,13 +239,13 @@ int page_cached(struct bpf_raw_tracepoint_args *ctx)
 
 /* Whether a traced process is asking for cached pages to be dropped. The kernel keeps those that
  * are dirty or mapped, so the call's range does not tell which go. */
-static __always_inline bool is_dropping(void)
+static __always_inline bool is_dropping(struct repeats *r)
 {
 	struct task_struct *task = typed_task();
 	struct call call;
 
 	return peek_call(&call, task) && call.number == SYS_FADVISE &&
-	       (u32)call.arg4 == POSIX_FADV_DONTNEED && find_traced(own_tgid(task));
+	       (u32)call.arg4 == POSIX_FADV_DONTNEED && is_traced(r, own_tgid(task));
 }
 
 /* Sees deletion and truncation, whoever does it and by whichever call. Eviction passes here too,
@@ -236,15 +254,21 @@ SEC("raw_tp")
 int page_uncached(struct bpf_raw_tracepoint_args *ctx)
 {
 	struct folio *folio = (void *)ctx->args[0];
-	struct inode *inode = READ(folio_mapping(folio), host);
-	struct io_record record = { .start = folio_index(folio) << PAGE_SHIFT, .size = READ(inode, i_size) };
+	struct repeats *r = hear();
+
+	if (!r)
+		return 0;
+
+	struct address_space *cache = folio_mapping(folio);
+	struct inode *inode = POINTER(cache, host);
+	struct io_record record = { .start = folio_index(folio) << PAGE_SHIFT, .size = NUMBER(inode, i_size) };
 	bool in_tmpfs = identify(inode, &record.file) == TMPFS_MAGIC;
-	bool gone = !READ(inode, i_nlink) && !READ(inode, i_count.counter);
+	bool gone = !NUMBER(inode, i_nlink) && !READ(inode, i_count.counter);
 	bool truncated = record.start >= record.size;
-	bool dropped = !gone && !truncated && !in_tmpfs && is_dropping();
+	bool dropped = !gone && !truncated && !in_tmpfs && is_dropping(r);
 	bool evicted = !gone && !truncated && !in_tmpfs && !dropped;
 
-	if (evicted && !READ(folio_mapping(folio), i_mmap.rb_leftmost))
+	if (evicted && !READ(cache, i_mmap.rb_leftmost))
 		return 0;
 
 	struct known_file *known = bpf_map_lookup_elem(&known_files, &record.file);
@@ -262,6 +286,8 @@ int page_uncached(struct bpf_raw_tracepoint_args *ctx)
 		record.end = EVERYTHING;
 	} else {
 		record.end = record.start + (PAGE_SIZE << folio_order(folio));
+		if (dropped && io_flags(r) && !round_to_sample(record.file.inode, &record.start, &record.end))
+			return 0;
 	}
 	shared.stamp++;
 	emit(&record.header, sizeof(record), gone ? FILE_GONE : dropped ? FILE_DROPPED : FILE_FREED, dropped ? current_tgid() : 0);

@@ -51,6 +51,8 @@ typedef struct { s64 counter; } atomic64_t;
 struct rb_node { struct rb_node *rb_right, *rb_left; };
 struct rb_root { struct rb_node *rb_node; };
 struct list_head { struct list_head *next; };
+struct hlist_node { struct hlist_node *next; };
+struct hlist_head { struct hlist_node *first; };
 struct timespec64 { s64 tv_sec; long tv_nsec; };
 
 struct page {
@@ -75,7 +77,7 @@ struct address_space {
 	struct rb_root_cached i_mmap;
 	unsigned long nrpages;
 };
-struct super_block { u32 s_dev; unsigned long s_magic; };
+struct super_block { u32 s_dev; unsigned long s_magic; struct dentry *s_root; };
 struct inode {
 	u16 i_mode;
 	unsigned int i_flags, i_nlink;
@@ -87,10 +89,18 @@ struct inode {
 	atomic_t i_count;
 	u32 i_generation, i_rdev;
 	void *i_private;
+	struct hlist_head i_dentry;
 };
 struct shmem_inode_info { struct timespec64 i_crtime; /* since 5.18 */ struct inode vfs_inode; };
 struct qstr { u64 hash_len; const unsigned char *name; };
-struct dentry { struct dentry *d_parent; struct qstr d_name; struct inode *d_inode; struct super_block *d_sb; };
+struct dentry {
+	struct dentry *d_parent;
+	struct qstr d_name;
+	struct inode *d_inode;
+	struct super_block *d_sb;
+	union { struct hlist_node d_alias; } d_u;
+};
+struct dentry___unwrapped { struct hlist_node d_alias; }; /* where that union has no name */
 struct vfsmount { struct dentry *mnt_root; };
 struct mount {
 	struct mount *mnt_parent;
@@ -108,7 +118,7 @@ struct file {
 	void *private_data;
 };
 struct backing_file { struct path user_path; /* since 6.7 */ };
-struct fdtable { struct file **fd; };
+struct fdtable { unsigned int max_fds; struct file **fd; };
 struct files_struct { struct fdtable *fdt; };
 struct fs_struct { struct path root, pwd; };
 struct kiocb { struct file *ki_filp; s64 ki_pos; int ki_flags; };

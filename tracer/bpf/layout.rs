@@ -1,6 +1,8 @@
 // Made from records.h by scripts/build-bpf.
 
 pub const NAME_BYTES: u32 = 256;
+pub const THIN_HEAP: u32 = 1;
+pub const THIN_READS: u32 = 2;
 pub const UNSEEN_IO_URING: u32 = 1;
 pub const UNSEEN_32_BIT: u32 = 2;
 pub const UNSEEN_NAMESPACE: u32 = 4;
@@ -24,6 +26,8 @@ pub const GROUP_UNIT: u32 = 16;
 pub const FILE_IN_MEMORY: u32 = 1;
 pub const FILE_NO_PATH: u32 = 2;
 pub const PATH_BYTES: u32 = 4096;
+pub const IO_RANDOM: u32 = 1;
+pub const IO_SAMPLED: u32 = 2;
 pub const TARGET_TREE: u32 = 0;
 pub const TARGET_COMMAND: u32 = 1;
 pub const TARGET_CGROUP: u32 = 2;
@@ -72,7 +76,8 @@ pub mod config {
     pub const root_pid: usize = 284;
     pub const soft_dirty: usize = 288;
     pub const all_frames: usize = 292;
-    pub const END: usize = 296;
+    pub const lacks_calls: usize = 296;
+    pub const END: usize = 304;
 }
 
 pub mod status {
@@ -81,7 +86,8 @@ pub mod status {
     pub const unseen: usize = 16;
     pub const evicted: usize = 24;
     pub const resume: usize = 32;
-    pub const END: usize = 40;
+    pub const heard: usize = 40;
+    pub const END: usize = 48;
 }
 
 pub mod header {
@@ -192,7 +198,7 @@ pub mod io_record {
     pub const size: usize = 56;
     pub const cached_pages: usize = 64;
     pub const seed: usize = 72;
-    pub const is_random: usize = 76;
+    pub const flags: usize = 76;
     pub const END: usize = 80;
 }
 

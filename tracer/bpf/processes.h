@@ -190,7 +190,10 @@ __noinline int adopt(u64 leader_address, u64 kind)
 	struct traced entry = { .leader = leader, .cgroup = cgroup_id(cgroup_of(leader)) };
 	u32 tgid = READ(leader, tgid);
 	struct extent most = take_extent(tgid); /* of the program that it ran before */
+	struct traced *maker = find_traced(current_tgid());
 
+	if (maker && maker->cgroup == entry.cgroup)
+		entry.thinning = maker->thinning;
 	if (!visible_pid(leader_address)) {
 		shared.status.unseen |= UNSEEN_NAMESPACE;
 		return 0;
@@ -231,7 +234,7 @@ static __always_inline void walk_at_exit(struct traced *process)
 		return;
 	process->walked_at_exit = true;
 	note_extent(process);
-	walk_last();
+	walk_last(process);
 }
 
 SEC("raw_tp")
@@ -261,7 +264,7 @@ int executing(struct bpf_raw_tracepoint_args *ctx)
 
 	if (process) {
 		note_extent(process);
-		walk_last();
+		walk_last(process);
 	}
 	return 0;
 }

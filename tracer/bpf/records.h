@@ -14,13 +14,19 @@ struct config {
 	u32 root_pid;
 	u32 soft_dirty; /* whether the tracer resets those bits */
 	u32 all_frames;
+	u64 lacks_calls; /* whether the programs on system calls are detached */
 };
+
+/* What is given up of a process, to keep to --max-cpu. */
+#define THIN_HEAP 1
+#define THIN_READS 2
 
 struct status {
 	u64 lost, lost_in_cgroups; /* events of anyone's, and of those in `losers` */
 	u64 unseen; /* UNSEEN_* since the last epoch */
 	u64 evicted; /* pages of mapped files that the workload has used or loaded */
 	u64 resume; /* where an unfinished sample goes on */
+	u64 heard; /* about how often the programs on busy tracepoints have run, for anyone */
 };
 
 #define UNSEEN_IO_URING 1
@@ -155,13 +161,16 @@ struct file_record {
 	char path[PATH_BYTES + NAME_BYTES]; /* its parts, last first, each ended by a zero */
 };
 
+#define IO_RANDOM 1
+#define IO_SAMPLED 2
+
 struct io_record {
 	struct header header;
 	struct file_id file;
 	u64 start, end, size; /* bytes */
 	u64 cached_pages; /* of the whole file */
 	u32 seed; /* see `sampled_page` */
-	u32 is_random;
+	u32 flags;
 };
 
 struct fault_record {

@@ -99,14 +99,14 @@ int call_entered(struct bpf_raw_tracepoint_args *ctx)
 		break;
 	case SYS_FTRUNCATE:
 	case SYS_FALLOCATE:
-		report_io((u64)file_of(call.arg1), 0, 0, FILE_RESIZING);
+		report_io((u64)file_of(call.arg1), 0, 0, FILE_RESIZING, 0);
 		break;
 	case SYS_SHMDT: /* names no length */
 		walk((u64)task, call.arg1 >> PAGE_SHIFT, LAST_PAGE, 0, 0);
 		break;
 	case SYS_EXECVE:
 	case SYS_EXECVEAT:
-		walk_last();
+		walk_last(process);
 		break;
 	case SYS_EXIT:
 		if (READ(task, signal, live.counter) > 1)
@@ -121,6 +121,7 @@ int call_entered(struct bpf_raw_tracepoint_args *ctx)
 SEC("raw_tp")
 int call_returned(struct bpf_raw_tracepoint_args *ctx)
 {
+	struct repeats *r = hear();
 	s64 result = ctx->args[1];
 
 	learn_registers(ctx->args[0]);
@@ -128,7 +129,6 @@ int call_returned(struct bpf_raw_tracepoint_args *ctx)
 		return 0;
 
 	struct task_struct *task = typed_task();
-	struct repeats *r = repeats();
 	struct traced *process;
 	struct call call;
 
@@ -158,9 +158,9 @@ int call_returned(struct bpf_raw_tracepoint_args *ctx)
 		break;
 	case SYS_FALLOCATE:
 		if (call.arg2 & FALLOC_FL_PUNCH_HOLE)
-			report_io((u64)file_of(call.arg1), call.arg3, call.arg3 + call.arg4, FILE_FREED);
+			report_io((u64)file_of(call.arg1), call.arg3, call.arg3 + call.arg4, FILE_FREED, 0);
 		else
-			report_io((u64)file_of(call.arg1), 0, 0, FILE_ALLOCATED);
+			report_io((u64)file_of(call.arg1), 0, 0, FILE_ALLOCATED, 0);
 		break;
 	case SYS_OPEN: case SYS_CREAT: case SYS_STAT: case SYS_LSTAT: case SYS_ACCESS: case SYS_READLINK:
 		report_lookup(AT_FDCWD, call.arg1);

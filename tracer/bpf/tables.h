@@ -18,6 +18,7 @@ struct walk {
 	u64 tables_left, retries_left;
 	u32 tgid, purpose; /* TABLE_SAMPLE, TABLE_LOOK or neither */
 	u64 has_slept; /* and so has used no page whose idle flag could tell */
+	u64 skips_heap;
 	u64 look_share; /* of the tables, in 2^32ths */
 
 	/* The mapping that `page` is in. */

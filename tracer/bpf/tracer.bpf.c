@@ -1,6 +1,7 @@
 /* The tracer's eBPF programs. They only read. Those in this file are attached to nothing: the
  * tracer runs them itself. The rest hang on tracepoints; src/sampler/bpf/load.rs lists which. */
 
+#include "cache.h"
 #include "faults.h"
 #include "syscalls.h"
 
@@ -106,7 +107,7 @@ int seed(struct bpf_raw_tracepoint_args *ctx)
 }
 
 /* Reports a process's usage and walks it. Arguments: its tgid, the first page, the most tables,
- * and for a look within the epoch, which reports no usage, the share of the tables. */
+ * for a look within the epoch, which reports no usage, the share of the tables, and its thinning. */
 SEC("raw_tp")
 int sample(struct bpf_raw_tracepoint_args *ctx)
 {
@@ -133,6 +134,10 @@ int sample(struct bpf_raw_tracepoint_args *ctx)
 	if (is_first_call) {
 		process->has_slept = process->sampled_cpu_ns == c->record.cpu_ns;
 		process->sampled_cpu_ns = c->record.cpu_ns;
+		if (process->thinning != ctx->args[4]) {
+			process->thinning = ctx->args[4];
+			__sync_fetch_and_add(&shared.roster, 1);
+		}
 	}
 	if (!ctx->args[2])
 		return WALK_DONE;

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "files.h"
-#include "repeats.h"
 
 #define RWF_APPEND 0x10
 
@@ -35,7 +34,7 @@ static __always_inline bool describe_io(struct io_record *io, struct file *file,
 	io->size = NUMBER(inode, i_size);
 	io->cached_pages = NUMBER(cache, nrpages);
 	io->seed = NUMBER(opened, i_ino);
-	io->is_random = NUMBER(file, f_mode) & FMODE_RANDOM;
+	io->flags |= NUMBER(file, f_mode) & FMODE_RANDOM ? IO_RANDOM : 0;
 	if (kind == FILE_ALLOCATED && magic != TMPFS_MAGIC)
 		return false;
 	if (kind == FILE_ALLOCATED || kind == FILE_READ || kind == FILE_WRITTEN) {
@@ -49,7 +48,7 @@ static __always_inline bool describe_io(struct io_record *io, struct file *file,
 
 /* Reports something that happened to the bytes from `start` to `end` of an open file.
  * Returns whether it did. */
-__noinline int report_io(u64 file_address, u64 start, u64 end, u64 kind)
+__noinline int report_io(u64 file_address, u64 start, u64 end, u64 kind, u64 flags)
 {
 	struct io_report *report = io_report();
 
@@ -60,6 +59,7 @@ __noinline int report_io(u64 file_address, u64 start, u64 end, u64 kind)
 
 	io->start = start;
 	io->end = end;
+	io->flags = flags;
 
 	bool sent = describe_io(io, (void *)file_address, kind) && emit(&io->header, sizeof(*io), kind, current_tgid());
 
@@ -77,10 +77,13 @@ static __always_inline void report_use(struct task_struct *task, struct repeats 
 		end = NUMBER(file, f_pos);
 	else if (offset == AT_END || (kind == FILE_WRITTEN && NUMBER(file, f_flags) & O_APPEND))
 		end = NUMBER(inode, i_size);
+
+	u64 start = end - bytes;
+
 	/* Pipes, sockets and terminals stay at position zero. */
-	if (end < bytes || is_repeat(r, own_tgid(task), inode, end - bytes, end, kind))
+	if (end < bytes || !is_news(r, own_tgid(task), inode, &start, &end, kind))
 		return;
-	if (!report_io((u64)file, end - bytes, end, kind))
+	if (!report_io((u64)file, start, end, kind, io_flags(r)))
 		forget_access();
 }
 

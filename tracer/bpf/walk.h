@@ -84,8 +84,8 @@ __noinline int enter_mapping(void)
 		w->unnamed_file = file;
 		return true;
 	}
-	if (!anon_vma)
-		return false; /* never written */
+	if (!anon_vma || w->skips_heap)
+		return false; /* never written, or not wanted */
 
 	u64 stack = READ(mm, start_stack);
 
@@ -261,7 +261,7 @@ static __always_inline struct walk *begin_walk(struct task_struct *task, u64 sta
 	w->top_table = (u64)READ(mm, pgd);
 	w->page = start;
 	w->end = end < LAST_PAGE ? end : LAST_PAGE;
-	w->mapping_end = w->purpose = 0;
+	w->mapping_end = w->purpose = w->skips_heap = 0;
 	w->retries_left = 1000;
 	return w;
 }
@@ -277,9 +277,10 @@ __noinline int walk(u64 task_address, u64 start, u64 end, u64 sample_tables, u64
 		return WALK_NO_PROCESS;
 	w->purpose = look_share ? TABLE_LOOK : sample_tables ? TABLE_SAMPLE : 0;
 
-	struct traced *process = sample_tables ? find_traced(w->tgid) : NULL;
+	struct traced *process = find_traced(w->tgid);
 
-	w->has_slept = process && process->has_slept;
+	w->has_slept = sample_tables && process && process->has_slept;
+	w->skips_heap = process && process->thinning & THIN_HEAP;
 	w->look_share = look_share ?: EVERY_TABLE;
 	w->tables_left = sample_tables ?: EVERYTHING;
 	REPEAT(WALK_TURNS, walk_stretch, LOOP_ON);
@@ -300,11 +301,12 @@ static __always_inline void walk_addresses(u64 address, u64 bytes)
 	walk((u64)current_task(), address >> PAGE_SHIFT, pages_in(address + bytes), 0, 0);
 }
 
-/* Likewise for all of them, unless they are only borrowed from a parent that waits in vfork. */
-static __always_inline void walk_last(void)
+/* Likewise for all of them, unless they are only borrowed from a parent that waits in vfork. Where
+ * system calls cost too much, so does this for a process that no sample has met. Its faults tell. */
+static __always_inline void walk_last(struct traced *process)
 {
 	struct task_struct *task = current_task();
 
-	if (!READ(task, vfork_done))
+	if (!READ(task, vfork_done) && (!config.lacks_calls || process->sampled_cpu_ns))
 		walk((u64)task, 0, LAST_PAGE, 0, 0);
 }

@@ -1,8 +1,8 @@
 //! The header record.
 
-use super::VERSION;
 use super::wire::Value::{Bytes, Number};
 use super::wire::{Decoded, Message, Refusal, name, narrow, take_field};
+use super::{VERSION, version_of};
 use crate::{Caveat, Header, Name, WriteTracking};
 
 const MAX_HEADER_BYTES: usize = 1 << 20;
@@ -17,7 +17,7 @@ pub const NEWER: Refusal =
     Refusal("it is in a later version of the format than this release reads");
 
 pub fn put(out: &mut Message, header: &Header) {
-    out.number(1, VERSION);
+    out.number(1, version_of(header));
     out.number(2, header.page_size);
     out.optional(3, header.epoch_ns);
     out.optional(4, header.started_unix_ns);

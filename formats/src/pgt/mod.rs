@@ -26,7 +26,8 @@ pub use reader::{Reader, read_summary};
 pub use writer::Writer;
 
 const MAGIC: [u8; 8] = *b"\x89PGT\r\n\x1a\n";
-const VERSION: u32 = 1;
+/// The latest. A trace is written in the first version that can hold it.
+const VERSION: u32 = 2;
 const PREAMBLE_BYTES: usize = 12;
 
 /// The kinds of record.
@@ -43,6 +44,16 @@ pub fn recognise(head: &[u8]) -> bool {
     cut_short || head.starts_with(&MAGIC) || chunk::occurs_in(head)
 }
 
-fn preamble() -> Vec<u8> {
-    [&MAGIC[..], &VERSION.to_le_bytes()].concat()
+fn version_of(header: &crate::Header) -> u32 {
+    match header
+        .settings
+        .contains_key(&crate::setting::MAX_CPU.into())
+    {
+        true => 2,
+        false => 1,
+    }
+}
+
+fn preamble(version: u32) -> Vec<u8> {
+    [&MAGIC[..], &version.to_le_bytes()].concat()
 }

@@ -55,7 +55,7 @@ impl<R: Read> Reader<R> {
         };
         let head = reader.scanner.peek(PREAMBLE_BYTES)?;
         let has_magic = !head.is_empty() && head.iter().zip(MAGIC).all(|(&a, b)| a == b);
-        if head.starts_with(&preamble()) {
+        if (1..=super::VERSION).any(|version| head.starts_with(&preamble(version))) {
             reader.scanner.advance(PREAMBLE_BYTES);
         }
         reader.header = reader.find_header()?.ok_or_else(|| no_header(has_magic))?;

@@ -46,7 +46,7 @@ impl<W: Write> Writer<W> {
         let mut writer = Self {
             output,
             compressor: zstd::bulk::Compressor::new(0)?,
-            pending: preamble(),
+            pending: preamble(super::version_of(header)),
             sequence: 0,
             written: 0,
             header: record.0.clone(),

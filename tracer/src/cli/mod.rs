@@ -20,7 +20,7 @@ Examples:
   sudo pagetrail record -o build.pgt --user \"$USER\" -- make -j8
   sudo pagetrail record -o db.pgt --unit postgresql --duration 10m
   sudo pagetrail record -o web.pgt --container web
-  sudo pagetrail record -o traces --system --rotate-time 1h --max-size 1G
+  sudo pagetrail record -o traces --system --max-cpu 1% --rotate-time 1h --max-size 1G
 
 Ctrl-C or SIGTERM finishes the trace. SIGUSR1 ends the current epoch at once.";
 
@@ -84,6 +84,10 @@ pub struct RecordArgs {
     /// Stop recording after this long
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     pub duration: Option<Duration>,
+    /// Take at most this share of one processor, like 1%, by giving up the precision that a limit
+    /// needs least. `none` sees every page in every epoch, whatever that costs
+    #[arg(long, value_name = "SHARE", default_value = "none", value_parser = parse_share)]
+    pub max_cpu: Share,
     /// Where the reference bits come from
     #[arg(long, value_enum, default_value_t = Source::Auto)]
     pub source: Source,
@@ -152,6 +156,10 @@ pub struct RecordArgs {
     #[command(flatten)]
     pub rotation: Rotation,
 }
+
+/// Of one processor, if there is a bound.
+#[derive(Clone, Copy)]
+pub struct Share(pub Option<f64>);
 
 impl RecordArgs {
     /// The target, if it is given by name.
@@ -238,6 +246,14 @@ fn parse_epoch(text: &str) -> Result<Duration, String> {
     }
 }
 
+fn parse_share(text: &str) -> Result<Share, String> {
+    match text.strip_suffix('%').map(|it| it.trim().parse::<f64>()) {
+        _ if text == "none" => Ok(Share(None)),
+        Some(Ok(percent)) if (0.1..=100.0).contains(&percent) => Ok(Share(Some(percent / 100.0))),
+        _ => Err("write a share of one processor from 0.1% to 100%, like 1%, or none".into()),
+    }
+}
+
 fn parse_size(text: &str) -> Result<u64, String> {
     match parse_bytes(text)? {
         ..SMALLEST_SIZE => Err("the smallest size is 1K; write one like 64M or 1G".into()),
@@ -293,6 +309,9 @@ pub mod tests {
             "--pid 1 --duration 9999years",
             "--pid 1 --max-size 10",
             "--pid 1 --keep-earlier",
+            "--pid 1 --max-cpu 1",
+            "--pid 1 --max-cpu 0%",
+            "--pid 1 --max-cpu nan%",
             "--terminate -- ls",
             "--pid 1 --no-cgroup",
             "--container web --unit web",

@@ -66,6 +66,7 @@ pub fn try_source(source: SourceChoice) -> Result<Trial> {
             source,
             exact_writes: false,
             epoch: Duration::ZERO,
+            max_cpu: None,
         },
     )?;
     let mut header = Header::default();

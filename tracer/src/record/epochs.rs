@@ -71,6 +71,9 @@ impl Recording<'_> {
             if let Wake::End(End::WriteFailed) = wake {
                 return Ok(End::WriteFailed);
             }
+            if let Wake::End(_) = wake {
+                self.sampler.prepare_to_stop();
+            }
             let now = self.started.elapsed();
             let (mut epoch, mut detail) = self.sample(&mut mark, now)?;
             epoch.quality.late_ns = schedule.lateness(now).map(nanos);
@@ -90,7 +93,7 @@ impl Recording<'_> {
                 self.sampler.start_segment();
                 dropped = true;
             } else {
-                if let Some(warning) = self.summary.add(&epoch) {
+                for warning in self.summary.add(&epoch, self.sampler.hooks_cpu()) {
                     live.erase();
                     say!("warning: {warning}");
                 }
@@ -107,6 +110,7 @@ impl Recording<'_> {
                 Wake::Asked => schedule = Schedule::starting_at(now, self.args.epoch),
                 _ => schedule.advance(now, self.started.elapsed()),
             }
+            schedule.stretch(self.sampler.pace());
         }
     }
 

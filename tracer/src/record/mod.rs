@@ -97,6 +97,7 @@ fn record(
             source,
             exact_writes: args.exact_writes,
             epoch: args.epoch,
+            max_cpu: args.max_cpu.0,
         },
     )?;
     let started = Instant::now();

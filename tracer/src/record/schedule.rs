@@ -55,6 +55,12 @@ impl Schedule {
         self.wake = self.first_deadline_from(ended);
     }
 
+    /// Lets the epoch that has just begun take the time of so many.
+    pub fn stretch(&mut self, epochs: u32) {
+        self.due += self.epoch * (epochs - 1);
+        self.wake = self.wake.max(self.due);
+    }
+
     fn first_deadline_from(&self, time: Duration) -> Duration {
         let epoch = self.epoch.as_nanos();
         let steps = time.saturating_sub(self.due).as_nanos().div_ceil(epoch);

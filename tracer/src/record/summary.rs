@@ -2,11 +2,19 @@
 
 use super::spool::Written;
 use pagetrail_formats::units::{format_bytes, format_count};
-use pagetrail_formats::{Caveat, Epoch, Header, Name};
-use std::collections::BTreeMap;
+use pagetrail_formats::{Caveat, Epoch, Header, Name, setting, thinned};
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 /// A process that is held up for longer than this gets a warning at once.
 const NOTABLE_STALL_NS: u64 = 100_000_000;
+/// The same under `--max-cpu`.
+const THRIFTY_STALL_NS: u64 = 20_000_000;
+/// Without it, a cost above this share of a processor gets one, when it has lasted so long.
+const NOTABLE_SHARE: f64 = 0.05;
+const COST_SPAN_NS: u64 = 10_000_000_000;
+/// With it, a cost above the share does, over a time that rare looks even out in.
+const THRIFTY_SPAN_NS: u64 = 3_600_000_000_000;
 
 #[derive(Default)]
 pub struct Summary {
@@ -22,7 +30,12 @@ pub struct Summary {
     lost_events: u64,
     tracer_cpu_ns: u64,
     pub stall_ns: u64,
-    has_stale_tlb: bool,
+    hooks_ns: u64,
+    max_cpu: Option<f64>,
+    /// When the cost was last judged, and what it had come to. `None` once it has been warned of.
+    judged: Option<(u64, u64)>,
+    /// The codes of the caveats that were told at once.
+    told: BTreeSet<Name>,
     /// The texts of the caveats that may hide pages, by code.
     blind_spots: BTreeMap<Name, Name>,
 }
@@ -32,14 +45,18 @@ impl Summary {
         let mut summary = Self {
             source: header.source.clone(),
             page_size: header.page_size.into(),
+            max_cpu: (header.settings.get(&setting::MAX_CPU.into()))
+                .and_then(|share| share.to_string().parse().ok()),
+            judged: Some((0, 0)),
             ..Self::default()
         };
         summary.note(&header.caveats);
         summary
     }
 
-    /// Returns a warning that should not wait for the end.
-    pub fn add(&mut self, epoch: &Epoch) -> Option<String> {
+    /// Returns the warnings that should not wait for the end. `hooks` is the eBPF programs' time so far.
+    pub fn add(&mut self, epoch: &Epoch, hooks: Duration) -> Vec<String> {
+        self.hooks_ns = hooks.as_nanos() as u64;
         self.epochs += 1;
         let pages = epoch.activity.iter().map(|a| a.referenced.len()).sum();
         self.duration_ns = epoch.start_ns + epoch.duration_ns;
@@ -50,17 +67,38 @@ impl Summary {
         self.tracer_cpu_ns += epoch.quality.tracer_cpu_ns.unwrap_or(0);
         self.stall_ns = self.stall_ns.max(epoch.quality.stall_ns.unwrap_or(0));
         self.note(&epoch.caveats);
-        let stale = epoch
-            .caveats
-            .iter()
-            .find(|c| c.code.as_bytes() == b"stale-tlb");
-        if let Some(caveat) = stale.filter(|_| !self.has_stale_tlb) {
-            self.has_stale_tlb = true;
-            return Some(caveat.text.to_string());
-        }
-        (self.stall_ns > NOTABLE_STALL_NS.max(2 * self.warned_stall_ns)).then(|| {
+        let is_urgent = |it: &&Caveat| it.code.as_bytes() == b"stale-tlb" || thinned::is_one(it);
+        let mut warnings: Vec<_> = (epoch.caveats.iter().filter(is_urgent))
+            .filter(|caveat| self.told.insert(caveat.code.clone()))
+            .map(|caveat| caveat.text.to_string())
+            .collect();
+        let notable = self.max_cpu.map_or(NOTABLE_STALL_NS, |_| THRIFTY_STALL_NS);
+        if self.stall_ns > notable.max(2 * self.warned_stall_ns) {
             self.warned_stall_ns = self.stall_ns;
-            self.stall_warning()
+            warnings.push(self.stall_warning());
+        }
+        warnings.extend(self.cost_warning());
+        warnings
+    }
+
+    fn cost_warning(&mut self) -> Option<String> {
+        let span = self.max_cpu.map_or(COST_SPAN_NS, |_| THRIFTY_SPAN_NS);
+        let (since, before) = self.judged.filter(|it| it.0 + span <= self.duration_ns)?;
+        let cost = self.tracer_cpu_ns + self.hooks_ns;
+        let share = (cost - before) as f64 / (self.duration_ns - since) as f64;
+        let is_over = share > self.max_cpu.unwrap_or(NOTABLE_SHARE);
+        self.judged = (!is_over).then_some((self.duration_ns, cost));
+        let remedy = match self.max_cpu {
+            Some(_) => {
+                "That is over --max-cpu, with all given up that can be; record fewer workloads"
+            }
+            None => "--max-cpu 1% keeps it to that, by giving up precision",
+        };
+        is_over.then(|| {
+            format!(
+                "recording takes {:.1}% of a processor. {remedy}.",
+                share * 100.0
+            )
         })
     }
 
@@ -70,6 +108,7 @@ impl Summary {
 
     fn stall_warning(&self) -> String {
         let remedy = match self.source.as_bytes() {
+            b"pte" if self.max_cpu.is_none() => "--max-cpu 1% leaves large heaps alone",
             b"pte" => "--source idle, on a kernel that has it, does not hold it",
             _ => "--exact-writes, if you gave it, makes it far longer",
         };
@@ -112,9 +151,10 @@ impl Summary {
         );
         say!(
             "  Tracing took {:.2} s of CPU, and held up a process for at most {:.1} ms.\n  \
-             That leaves out what it added to the workload's own system calls.",
+             Its eBPF programs added about {:.2} s to the machine's processes.",
             self.tracer_cpu_ns as f64 / 1e9,
             self.stall_ns as f64 / 1e6,
+            self.hooks_ns as f64 / 1e9,
         );
     }
 
@@ -158,10 +198,26 @@ mod tests {
         let warnings = [99, 120, 200, 250, 120].map(|ms: u64| {
             let mut epoch = Epoch::default();
             epoch.quality.stall_ns = Some(ms * 1_000_000);
-            let warning = summary.add(&epoch);
-            warning.is_some_and(|text| text.contains(&format!(" {ms} ms")))
+            let warnings = summary.add(&epoch, Duration::ZERO);
+            (warnings.iter()).any(|text| text.contains(&format!(" {ms} ms")))
         });
         assert_eq!(warnings, [false, true, false, true, false]);
+    }
+
+    #[test]
+    fn a_cost_over_five_percent_is_warned_of_once_and_counts_the_ebpf_programs() {
+        let mut summary = Summary::new(&Header::default());
+        let mut hooks = Duration::ZERO;
+        let warnings =
+            [(0, 40), (1, 40), (2, 110), (3, 110), (4, 900), (5, 900)].map(|(at, ms)| {
+                let mut epoch = Epoch::default();
+                (epoch.start_ns, epoch.duration_ns) = (at * 5_000_000_000, 5_000_000_000);
+                epoch.quality.tracer_cpu_ns = Some(200_000_000);
+                hooks += Duration::from_millis(ms);
+                summary.add(&epoch, hooks).concat()
+            });
+        assert!(warnings[3].contains("6.2% of a processor. --max-cpu 1%"));
+        assert_eq!(warnings.concat(), warnings[3]);
     }
 
     #[test]

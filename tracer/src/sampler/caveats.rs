@@ -1,6 +1,6 @@
 //! Everything that a recording may have to admit. `docs/tracer-internals.md` lists the codes.
 
-use pagetrail_formats::{Caveat, Charge, Counters};
+use pagetrail_formats::{Caveat, Charge, Counters, thinned};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Text {
@@ -164,6 +164,38 @@ const LIGHT_RECLAIM: Text = remark(
     "light-reclaim",
     "The kernel evicted some of the workload's mapped pages. A page that was used and then evicted \
      within one epoch would be missed.",
+);
+
+pub const THIN_HEAPS: Text = remark(
+    thinned::HEAPS,
+    "To keep to --max-cpu, the pages of heaps and stacks were left out. The kernel's count has them.",
+);
+
+pub const THIN_READS: Text = remark(
+    thinned::READS,
+    "To keep to --max-cpu, reads and writes were seen at one page in 64, which stands for all 64. \
+     So a small file is missing, or counts for many.",
+);
+
+pub const THIN_MAPPINGS: Text = remark(
+    thinned::MAPPINGS,
+    "To keep to --max-cpu, or to spare a workload that was short of memory, mapped files were not \
+     looked at in every epoch. Their use is listed with the next look.",
+);
+
+pub const THIN_CALLS: Text = remark(
+    thinned::CALLS,
+    "To keep to --max-cpu, system calls were not followed, so the use of file names is unknown.",
+);
+
+pub const THIN_EPOCHS: Text = remark(
+    thinned::EPOCHS,
+    "To keep to --max-cpu, epochs were made longer.",
+);
+
+pub const PAUSED: Text = gap(
+    thinned::PAUSED,
+    "To keep to --max-cpu, reads and writes of cached pages were not followed for a time. Raise it.",
 );
 
 /// Under this much, it matters little what the kernel's memory is.

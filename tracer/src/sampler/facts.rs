@@ -25,6 +25,59 @@ pub struct FileId {
     pub generation: u32,
 }
 
+/// What is given up of one workload, to keep to `--max-cpu`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Thinning {
+    /// Its private memory is left to the kernel's books.
+    pub drops_heap: bool,
+    /// Its reads and writes are seen at one page in 64.
+    pub samples_reads: bool,
+    /// Its mappings are visited in one sample of 2 to this power. Their bits add up in between.
+    pub rarity: u32,
+}
+
+impl Thinning {
+    /// What either gives up.
+    pub fn most(self, other: Self) -> Self {
+        Self {
+            drops_heap: self.drops_heap || other.drops_heap,
+            samples_reads: self.samples_reads || other.samples_reads,
+            rarity: self.rarity.max(other.rarity),
+        }
+    }
+
+    /// What both do.
+    pub fn least(self, other: Self) -> Self {
+        Self {
+            drops_heap: self.drops_heap && other.drops_heap,
+            samples_reads: self.samples_reads && other.samples_reads,
+            rarity: self.rarity.min(other.rarity),
+        }
+    }
+}
+
+/// How reads and writes are followed, for all workloads alike. Each costs less than the one before.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Hearing {
+    /// At every system call.
+    #[default]
+    Calls,
+    /// In the page cache.
+    Cache,
+    /// Only where they go to storage.
+    Misses,
+}
+
+/// One step of a sample.
+#[derive(Clone, Copy)]
+pub struct Visit {
+    pub tgid: Tgid,
+    pub workload: Option<WorkloadId>,
+    /// False where an earlier step covers the same address space, or a later sample will.
+    pub with_pages: bool,
+    pub thinning: Thinning,
+}
+
 pub struct Event<'a> {
     pub tgid: Tgid,
     /// On the monotonic clock.
@@ -213,6 +266,8 @@ pub struct Transfer {
     pub is_write: bool,
     /// Whether the program has turned read-ahead off.
     pub is_random: bool,
+    /// Whether `bytes` are whole words of 64 pages, each of which had its sampled page used.
+    pub is_sampled: bool,
     /// Of the whole file.
     pub cached_pages: u64,
     /// Decides which of the file's pages have every reference reported.

@@ -1,6 +1,6 @@
 //! Where facts come from: eBPF where the kernel allows it, and otherwise `/proc`.
 
-use super::facts::{CgroupId, FileId, Sink, Tgid};
+use super::facts::{CgroupId, FileId, Hearing, Sink, Tgid, Visit};
 use super::{Target, caveats};
 use anyhow::Result;
 use std::os::fd::BorrowedFd;
@@ -30,7 +30,7 @@ pub trait Feed {
     fn retarget(&mut self, target: &Target, sink: &mut Sink<'_>) -> Result<()>;
 
     /// Delivers a process's usage and, if asked, all its pages. Returns whether it was there.
-    fn sample(&mut self, tgid: Tgid, with_pages: bool, sink: &mut Sink<'_>) -> Result<bool>;
+    fn sample(&mut self, visit: Visit, sink: &mut Sink<'_>) -> Result<bool>;
 
     /// Whether it can look within an epoch, and sees every read, write and look-up of a name.
     fn sees_within_epochs(&self) -> bool {
@@ -50,6 +50,19 @@ pub trait Feed {
     /// Starts or stops delivering page faults. Returns whether it now delivers them.
     fn follow_faults(&mut self, _: bool) -> bool {
         false
+    }
+
+    /// About how often its programs on busy tracepoints have run, for any process.
+    fn heard(&self) -> u64 {
+        0
+    }
+
+    fn can_hear_cache(&self) -> bool {
+        false
+    }
+
+    fn hear(&mut self, _: Hearing) -> Result<()> {
+        Ok(())
     }
 
     /// Delivers what only the whole of a sample shows.

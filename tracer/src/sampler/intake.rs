@@ -32,6 +32,10 @@ impl Intake {
         if let Fact::Process(Step::Sampled, state) = &event.fact {
             found.has_slept = self.assembler.has_slept(event.tgid, state);
             found.has_second_mmu = state.has_second_mmu;
+            found.private_pages = state.extents.unwrap_or_default().0.private_pages;
+        }
+        if let Fact::Table(table) = &event.fact {
+            found.tables[usize::from(table.mapping.has_file)] += 1;
         }
         if let (Fact::Cgroup(id, fact), Some(directory)) = (&event.fact, &mut self.directory) {
             self.news.extend(directory.enter(*id, fact));

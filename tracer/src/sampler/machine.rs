@@ -27,6 +27,11 @@ pub fn thread_cpu() -> u64 {
     nanoseconds(ClockId::CLOCK_THREAD_CPUTIME_ID)
 }
 
+/// The same for all threads.
+pub fn process_cpu() -> u64 {
+    nanoseconds(ClockId::CLOCK_PROCESS_CPUTIME_ID)
+}
+
 /// Nanoseconds on the clock that stamps new files.
 pub fn file_time_now() -> u64 {
     nanoseconds(ClockId::CLOCK_REALTIME_COARSE)

@@ -26,6 +26,7 @@ mod polling;
 mod reset;
 mod roster;
 mod storage;
+mod thrift;
 mod tlb;
 
 pub use charge::{PressureGauge, Stat, leaves_out_children};
@@ -48,9 +49,11 @@ use pass::{Pass, read_and_reset};
 use polling::PollingFeed;
 use reset::SoftDirty;
 use roster::{Conditions, Roster};
+use std::ops::RangeInclusive;
 use std::os::fd::BorrowedFd;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+use thrift::{Gauge, Thrift};
 
 #[derive(Clone, Debug)]
 pub enum Target {
@@ -108,6 +111,10 @@ const NEAR_LIMIT_BYTES: u64 = 256 << 20;
 const CALM_EPOCHS: u32 = 12;
 /// The longest time between checks for pressure, in nanoseconds.
 const PRESSURE_INTERVAL: u64 = 250_000_000;
+/// Reading the kernel's counters between samples may take this share of a processor.
+const READING_SHARE: f64 = 0.02;
+/// The time between two rounds of that, in nanoseconds.
+const PAUSES: RangeInclusive<u64> = 20_000_000..=1_000_000_000;
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -116,6 +123,8 @@ pub struct Options {
     pub exact_writes: bool,
     /// The intended length of an epoch. Zero asks for no looks within it.
     pub epoch: Duration,
+    /// The share of one processor that it may take.
+    pub max_cpu: Option<f64>,
 }
 
 pub struct Sampler {
@@ -126,6 +135,10 @@ pub struct Sampler {
     home: Option<PathBuf>,
     machine_pressure: PressureGauge,
     looks: Looks,
+    gauge: Gauge,
+    thrift: Option<Thrift>,
+    /// No reading of the kernel's counters comes sooner.
+    rests_until: u64,
     soft_dirty: SoftDirty,
     /// Whether the TLB was left as it was when the epoch in progress began.
     has_stale_tlb: bool,
@@ -163,7 +176,12 @@ impl Sampler {
         };
         let hierarchy = target.hierarchy().filter(|_| target.is_of_cgroups());
         let directory = hierarchy.map(Directory::new);
-        let (mut feed, caveats) = start_feed(target, is_idle, soft_dirty == SoftDirty::Ours)?;
+        let plain_call_ns = thrift::time_a_call();
+        let is_ours = soft_dirty == SoftDirty::Ours;
+        let (mut feed, caveats) = start_feed(target, is_idle, is_ours, options.max_cpu.is_some())?;
+        let gauge = Gauge::new(plain_call_ns, &*feed);
+        let mut thrift = (options.max_cpu)
+            .map(|share| Thrift::new(share, options.epoch, is_idle, feed.can_hear_cache()));
         let (page_size, processors) = (procfs::page_size(), machine::processors());
         let mut intake = Intake {
             idle,
@@ -173,7 +191,7 @@ impl Sampler {
             news: Vec::new(),
             visit: None,
         };
-        let pass = read_and_reset(&mut *feed, &mut intake, soft_dirty)?;
+        let pass = read_and_reset(&mut *feed, &mut intake, soft_dirty, thrift.as_mut())?;
         if let Target::Pid(pid) = target {
             ensure!(
                 intake.assembler.has_seen_a_process(),
@@ -189,6 +207,9 @@ impl Sampler {
             home,
             machine_pressure: PressureGauge::new(None),
             looks: Looks::new(epoch.unwrap_or_default().as_nanos() as u64),
+            gauge,
+            thrift,
+            rests_until: 0,
             feed,
             intake,
             soft_dirty,
@@ -205,6 +226,7 @@ impl Sampler {
             },
         };
         sampler.machine_pressure.read();
+        sampler.thrift.iter_mut().for_each(Thrift::begin_epoch);
         sampler.begin_epoch(&pass, sampler.intake.assembler.resident_pages());
         Ok(sampler)
     }
@@ -218,6 +240,8 @@ impl Sampler {
             SoftDirty::Absent | SoftDirty::Workloads => WriteTracking::EverDirty,
         };
         header.settings.extend(machine::settings());
+        let share = self.thrift.as_ref().map(|it| it.share.to_string().into());
+        (header.settings).extend(share.map(|share| (setting::MAX_CPU.into(), share)));
         let read_ahead = storage::largest_read_ahead(self.intake.assembler.live_threads());
         let read_ahead =
             read_ahead.map(|bytes| (setting::READ_AHEAD.into(), bytes.to_string().into()));
@@ -234,11 +258,7 @@ impl Sampler {
 
     /// How long until [`Sampler::attend`] is due, if no event comes.
     pub fn patience(&self) -> Duration {
-        let moments = [
-            self.looks.next(),
-            self.accountant.next_due(),
-            self.intake.roster.as_ref().and_then(Roster::next_due),
-        ];
+        let moments = [self.looks.next(), self.next_reading()];
         let next = moments
             .into_iter()
             .flatten()
@@ -248,14 +268,19 @@ impl Sampler {
 
     /// Takes in what has happened so far, and does whatever is due within the epoch.
     pub fn attend(&mut self) -> Result<()> {
-        self.feed.drain(&mut |event| self.intake.enter(event))?;
+        let (cpu, mut events) = (machine::thread_cpu(), 0);
+        self.feed.drain(&mut |event| {
+            events += 1;
+            self.intake.enter(event)
+        })?;
+        self.gauge.note_drain(events, machine::thread_cpu() - cpu);
         self.pass_on_news();
         let now = machine::now();
-        if self.accountant.next_due().is_some_and(|due| due <= now) {
-            self.accountant.read(now);
+        if self.next_reading().is_some_and(|due| due <= now) {
+            self.read_counters(now);
         }
-        self.intake.roster.iter_mut().for_each(|r| r.glance(now));
         if self.next_pressure_check <= now {
+            self.check_cost()?;
             self.check_pressure();
         }
         if self.looks.next().is_some_and(|due| due <= now) {
@@ -280,14 +305,35 @@ impl Sampler {
         self.accountant.total().unwrap_or(mapped)
     }
 
+    /// About how much time its eBPF programs have added to the machine's processes.
+    pub fn hooks_cpu(&self) -> Duration {
+        Duration::from_nanos(self.gauge.hooks_ns as u64)
+    }
+
+    /// How many epochs' time the next is to take.
+    pub fn pace(&self) -> u32 {
+        self.thrift.as_ref().map_or(1, Thrift::pace)
+    }
+
+    /// Has the next sample put nothing off, since no other will follow.
+    pub fn prepare_to_stop(&mut self) {
+        (self.thrift.iter_mut()).for_each(|thrift| thrift.is_stopping = true);
+    }
+
     /// Ends the epoch. The caller fills in its index, its times, its lateness and the tracer's CPU.
     pub fn sample(&mut self) -> Result<(Epoch, Detail)> {
-        let now = machine::now();
+        self.check_cost()?;
+        let (now, cpu) = (machine::now(), machine::thread_cpu());
         self.accountant.read(now);
         self.intake.roster.iter_mut().for_each(|r| r.read(now));
         // Listed before the sample, so that the assembler has heard of all by its end.
         let listed = self.home.as_deref().map(members::in_cgroup);
-        let pass = read_and_reset(&mut *self.feed, &mut self.intake, self.soft_dirty)?;
+        let pass = read_and_reset(
+            &mut *self.feed,
+            &mut self.intake,
+            self.soft_dirty,
+            self.thrift.as_mut(),
+        )?;
         let mut gaps = self.feed.end_epoch()?;
         self.pass_on_news();
         self.intake
@@ -300,6 +346,11 @@ impl Sampler {
                 !members::are_same(home, &listed, &assembler.pids_of_epoch());
         }
 
+        (gaps.caveats).extend(
+            self.thrift
+                .iter()
+                .flat_map(|thrift| thrift.admit(assembler)),
+        );
         let signs = assembler.take_signs();
         let forgotten = assembler.forget_old_files();
         gaps.caveats
@@ -355,6 +406,9 @@ impl Sampler {
         let stall = std::mem::take(&mut self.first_stall).max(pass.outcome.stall);
         epoch.quality.stall_ns = Some(stall.as_nanos() as u64);
         epoch.caveats = gaps.caveats.into_iter().map(Caveat::from).collect();
+        if let Some(thrift) = &mut self.thrift {
+            thrift.end_sample(&epoch, &detail, machine::thread_cpu() - cpu);
+        }
         self.begin_epoch(&pass, epoch.counters.resident_pages.unwrap_or(0));
         Ok((epoch, detail))
     }
@@ -408,6 +462,38 @@ impl Sampler {
             self.intake.assembler.begin_footprint(resident_pages);
         }
         self.check_pressure();
+    }
+
+    fn next_reading(&self) -> Option<u64> {
+        let of_workloads = self.intake.roster.as_ref().and_then(Roster::next_due);
+        let due = self.accountant.next_due().into_iter().chain(of_workloads);
+        Some(due.min()?.max(self.rests_until))
+    }
+
+    fn read_counters(&mut self, now: u64) {
+        let cpu = machine::thread_cpu();
+        // Those that are nearly due come along, so that one round serves many.
+        let soon = now + PAUSES.start();
+        if self.accountant.next_due().is_some_and(|due| due < soon) {
+            self.accountant.read(now);
+        }
+        (self.intake.roster.iter_mut()).for_each(|roster| roster.glance(now, soon));
+        let share =
+            (self.thrift.as_ref()).map_or(READING_SHARE, |it| it.for_readings().min(READING_SHARE));
+        let pause = ((machine::thread_cpu() - cpu) as f64 / share) as u64;
+        self.rests_until = now + pause.clamp(*PAUSES.start(), *PAUSES.end());
+    }
+
+    fn check_cost(&mut self) -> Result<()> {
+        let traffic = std::mem::take(&mut self.intake.assembler.traffic);
+        let hearing = self.thrift.as_ref().map(Thrift::hearing);
+        let costs = self
+            .gauge
+            .read(&*self.feed, hearing.unwrap_or_default(), &traffic);
+        match &mut self.thrift {
+            Some(thrift) => self.feed.hear(thrift.listen(costs, &traffic)),
+            None => Ok(()),
+        }
     }
 
     fn check_pressure(&mut self) {
@@ -466,10 +552,13 @@ fn start_feed(
     target: &Target,
     is_idle: bool,
     soft_dirty: bool,
+    is_thrifty: bool,
 ) -> Result<(Box<dyn Feed>, Vec<caveats::Text>)> {
     let options = bpf::Options {
         soft_dirty,
         all_frames: is_idle,
+        is_thrifty,
+        hearing: Default::default(),
     };
     let of_source = if is_idle {
         caveats::SHARED_FLAGS

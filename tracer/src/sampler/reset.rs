@@ -27,6 +27,9 @@ pub struct Found {
     /// Whether it is known not to have run since the last sample.
     pub has_slept: bool,
     pub has_second_mmu: bool,
+    pub private_pages: u64,
+    /// The page tables of mappings without a file, and of the others.
+    pub tables: [u64; 2],
 }
 
 /// What one sample's resetting came to.

@@ -119,10 +119,17 @@ impl Entry {
     }
 
     /// Notes whether a read or write went on from the user's last, or else from the file's last.
-    pub fn note_transfer(&mut self, user: ProcessId, pages: &Range<u64>, file_cursor: u64) {
+    /// It is known to a `unit` of pages.
+    pub fn note_transfer(
+        &mut self,
+        user: ProcessId,
+        pages: &Range<u64>,
+        unit: u64,
+        file_cursor: u64,
+    ) {
         let own_cursor = self.users.entry(user).or_default().replace(pages.end);
         let cursor = own_cursor.unwrap_or(if pages.start == 0 { 0 } else { file_cursor });
-        if (pages.start..=pages.start + 1).contains(&cursor) {
+        if (pages.start..=pages.start + unit).contains(&cursor) {
             self.pages_in_order += pages.end.saturating_sub(cursor);
         } else if pages.start > 0 {
             self.pages_out_of_order += pages.end - pages.start;

@@ -22,7 +22,9 @@ mod tests;
 pub use parts::{Part, refer_to_whole};
 
 use super::caveats;
-use super::facts::{Event, Fact, Fault, FileId, ProcessState, Rise, Table, Tgid, Veteran};
+use super::facts::{
+    Event, Fact, Fault, FileFact, FileId, ProcessState, Rise, Table, Tgid, Thinning, Veteran, Visit,
+};
 use files::Files;
 use footprint::{Owner, Tally};
 use journal::Journal;
@@ -60,12 +62,20 @@ impl Signs {
     }
 }
 
-/// One step of a sample.
-#[derive(Clone, Copy)]
-pub struct Visit {
-    pub tgid: Tgid,
-    /// False where an earlier step covers the same address space.
-    pub with_pages: bool,
+/// What the feed has delivered between samples, that thinning or hearing can spare.
+#[derive(Default)]
+pub struct Traffic {
+    /// Each workload's reads, writes and loaded pages.
+    pub transfers: FxHashMap<Option<WorkloadId>, u64>,
+    /// Changes to mappings, the walks before them, faults and look-ups.
+    pub others: u64,
+}
+
+/// The private pages of one workload's processes, by the kernel's count.
+#[derive(Clone, Copy, Default)]
+pub struct Heaps {
+    pub all: u64,
+    pub largest: u64,
 }
 
 pub struct Assembler {
@@ -77,6 +87,7 @@ pub struct Assembler {
     tally: Tally,
     names: Names,
     shares: Shares,
+    pub traffic: Traffic,
 }
 
 impl Assembler {
@@ -93,6 +104,7 @@ impl Assembler {
             shared: SharedFrames::default(),
             journal: Journal::default(),
             signs: Signs::default(),
+            traffic: Traffic::default(),
         }
     }
 
@@ -105,6 +117,17 @@ impl Assembler {
         });
         let space = process.map(|process| process.space);
         let workload = user.and_then(|user| user.workload);
+        match fact {
+            Fact::File(_, FileFact::Used(_) | FileFact::Loaded(_) | FileFact::Dropped(_)) => {
+                *self.traffic.transfers.entry(workload).or_default() += 1;
+            }
+            Fact::Memory(_) | Fact::Table(_) | Fact::Fault(_) | Fact::LookedUp(_)
+                if !self.files.is_sampling =>
+            {
+                self.traffic.others += 1;
+            }
+            _ => {}
+        }
         match fact {
             Fact::Process(step, state) => {
                 if let Some(workload) = state.workload {
@@ -157,15 +180,34 @@ impl Assembler {
                 self.names.look_up(hash);
                 (self.shares.of(workload).into_iter()).for_each(|share| share.names.look_up(hash));
             }
-            Fact::Unseen(what) => {
-                if let Some(Share { signs, .. }) = self.shares.of(workload)
-                    && !signs.unseen.contains(&what)
-                {
-                    signs.unseen.push(what);
-                }
-            }
+            Fact::Unseen(what) => self.admit(workload, what),
             Fact::Cgroup(..) => {}
         }
+    }
+
+    /// Gives one workload a caveat in this epoch.
+    pub fn admit(&mut self, workload: Option<WorkloadId>, what: caveats::Text) {
+        if let Some(Share { signs, .. }) = self.shares.of(workload)
+            && !signs.unseen.contains(&what)
+        {
+            signs.unseen.push(what);
+        }
+    }
+
+    /// Each workload that has a process.
+    pub fn heaps(&self) -> FxHashMap<Option<WorkloadId>, Heaps> {
+        let mut all: FxHashMap<_, Heaps> = FxHashMap::default();
+        for process in self.processes.running.values() {
+            let pages = process.extents.unwrap_or_default().0.private_pages;
+            let heaps = all.entry(process.workload).or_default();
+            (heaps.all, heaps.largest) = (heaps.all + pages, heaps.largest.max(pages));
+        }
+        all
+    }
+
+    /// Thins the workloads so from now on, and no others.
+    pub fn thin(&mut self, plan: FxHashMap<Option<WorkloadId>, Thinning>, time: u64) {
+        self.processes.thin(plan, time, &mut self.journal);
     }
 
     /// Whether a process that a sample has met before is known not to have run since.
@@ -193,7 +235,8 @@ impl Assembler {
             let own = workload.and_then(|id| self.shares.by_workload.get(&id));
             (self.tally.share()).max(own.map_or(0, |own| own.tally.share()))
         };
-        let awake = (self.processes.running.iter()).filter(|(_, p)| is_awake(&p.id));
+        let awake = (self.processes.running.iter())
+            .filter(|(_, p)| is_awake(&p.id) && self.processes.thinning(p.workload).rarity == 0);
         awake.map(|(&tgid, p)| (tgid, share(p.workload))).collect()
     }
 
@@ -258,9 +301,16 @@ impl Assembler {
         self.shares.close(workload);
     }
 
-    /// Oldest first, so that a page shared after fork counts towards the parent.
-    pub fn plan_sample(&mut self) -> Vec<Visit> {
-        self.each_view(|files, journal| files.begin_sample(journal));
+    /// Oldest first, so that a page shared after fork counts towards the parent. Mappings are put
+    /// off where their rarity is above `turn`.
+    pub fn plan_sample(&mut self, turn: u32) -> Vec<Visit> {
+        let processes = &self.processes;
+        let is_due = |workload| processes.thinning(workload).rarity <= turn;
+        let are_all_due = processes.running.values().all(|p| is_due(p.workload));
+        self.files.begin_sample(are_all_due, &mut self.journal);
+        for (&id, share) in &mut self.shares.by_workload {
+            (share.files).begin_sample(is_due(Some(id)), &mut share.journal);
+        }
         let mut running: Vec<_> = self.processes.running.iter().collect();
         running.sort_unstable_by_key(|(_, process)| process.id);
         let mut spaces = FxHashSet::default();
@@ -268,7 +318,9 @@ impl Assembler {
             .into_iter()
             .map(|(&tgid, p)| Visit {
                 tgid,
-                with_pages: spaces.insert(p.space),
+                workload: p.workload,
+                with_pages: spaces.insert(p.space) && is_due(p.workload),
+                thinning: processes.thinning(p.workload),
             })
             .collect()
     }

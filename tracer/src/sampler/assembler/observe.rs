@@ -152,6 +152,9 @@ impl Observation<'_> {
     fn private_pages(&mut self, word: &mut Word<'_>) {
         let mut pages = word.bits.anonymous | word.bits.swapped;
         word.held.file &= !pages;
+        if self.space.unseen_heap.is_some() {
+            return;
+        }
         word.held.lazily_freed &= !(pages & word.bits.accessed & word.bits.dirty);
         word.held.seen |= pages & word.held.lazily_freed;
         pages &= !word.held.lazily_freed;

@@ -3,7 +3,9 @@
 use super::figures::{Holding, Sums};
 use super::journal::Journal;
 use super::space::{Newness, Space};
-use crate::sampler::facts::{CgroupId, Extent, ProcessState, Rise, Step, Tgid, Usage, Veteran};
+use crate::sampler::facts::{
+    CgroupId, Extent, ProcessState, Rise, Step, Tgid, Thinning, Usage, Veteran,
+};
 use pagetrail_formats::{Name, Process, ProcessId, ProcessTime, WorkloadId, add_known};
 use procfs::process::PageInfo;
 use rustc_hash::FxHashMap;
@@ -78,9 +80,27 @@ pub struct Processes {
     times: Vec<ProcessTime>,
     /// The workload of each address space that there is, or was in this epoch.
     pub homes: FxHashMap<ProcessId, WorkloadId>,
+    plan: FxHashMap<Option<WorkloadId>, Thinning>,
 }
 
 impl Processes {
+    pub fn thinning(&self, workload: Option<WorkloadId>) -> Thinning {
+        self.plan.get(&workload).copied().unwrap_or_default()
+    }
+
+    pub fn thin(
+        &mut self,
+        plan: FxHashMap<Option<WorkloadId>, Thinning>,
+        time: u64,
+        journal: &mut Journal,
+    ) {
+        for (id, space) in &mut self.spaces {
+            let thinning = plan.get(&self.homes.get(id).copied());
+            space.drop_heap(thinning.is_some_and(|it| it.drops_heap), time, journal);
+        }
+        self.plan = plan;
+    }
+
     pub fn enter(
         &mut self,
         tgid: Tgid,
@@ -225,6 +245,7 @@ impl Processes {
             command: inherited.map_or_else(|| command(state), |parent| parent.command.clone()),
             ..Process::default()
         });
+        let drops_heap = self.thinning(state.workload).drops_heap;
         let parent_space = parent
             .filter(|_| step != Step::Executed)
             .and_then(|(_, id)| self.spaces.get_mut(&id));
@@ -248,6 +269,7 @@ impl Processes {
                         space.areas = parent.areas.fork();
                     }
                 }
+                space.drop_heap(drops_heap, born, journal);
                 self.spaces.insert(id, Box::new(space));
                 self.homes
                     .extend(state.workload.map(|workload| (id, workload)));
@@ -312,6 +334,10 @@ impl Processes {
     }
 
     fn account(&mut self, process: &mut Running, ended_at: Option<u64>, journal: &mut Journal) {
+        if let Some(pages) = (self.spaces.get_mut(&process.id)).and_then(|s| s.unseen_heap.as_mut())
+        {
+            *pages = process.extents.unwrap_or_default().0.private_pages;
+        }
         let space = self.spaces.get(&process.id);
         let rise = process.take_rise(ended_at.is_some());
         let rise = rise.filter(|_| space.is_some_and(|space| !space.has_freed_lazily));
@@ -324,7 +350,7 @@ impl Processes {
             let bound = most.private_pages + self.count_lag;
             journal.private_peaks.insert(process.id, bound);
             // The kernel's count has what it shares with its lender. The walks' may lack a lost one's.
-            let least = if space.inherits {
+            let least = if space.inherits && space.unseen_heap.is_none() {
                 0
             } else {
                 most.private_pages

@@ -96,6 +96,8 @@ pub struct Space {
     pub presumed_borrowed: u64,
     /// Whether it used no page in the last epoch.
     pub is_dormant: bool,
+    /// If its private memory is not followed, the kernel's count of those pages.
+    pub unseen_heap: Option<u64>,
     pub areas: Areas,
     pub words: BTreeMap<u64, Held>,
     /// The objects of the mappings that ended in this epoch.
@@ -123,6 +125,7 @@ impl Space {
             presumed_lent: 0,
             presumed_borrowed: 0,
             is_dormant: false,
+            unseen_heap: None,
             areas: Areas::default(),
             words: BTreeMap::new(),
             unmapped: FxHashMap::default(),
@@ -145,8 +148,36 @@ impl Space {
         (object, area.mapped_at.max(self.born))
     }
 
+    /// Stops following its private memory, which leaves the trace, or starts again.
+    pub fn drop_heap(&mut self, is_dropped: bool, time: u64, journal: &mut Journal) {
+        match (self.unseen_heap, is_dropped) {
+            (None, true) => {
+                self.unseen_heap = Some(self.resident_pages());
+                let areas = std::mem::take(&mut self.areas);
+                (areas.objects()).for_each(|object| journal.end_object(object, time));
+                self.words.retain(|_, held| {
+                    *held = Held {
+                        file: held.file,
+                        ..Held::default()
+                    };
+                    !held.is_empty()
+                });
+            }
+            (Some(_), false) => {
+                (self.unseen_heap, self.newness, self.inherits) = (None, Newness::Found, true);
+            }
+            _ => {}
+        }
+    }
+
     pub fn apply(&mut self, change: Change<'_>, time: u64, journal: &mut Journal) {
         match change {
+            Change::Mapped { pages, .. } | Change::Moved { from: pages, .. }
+                if self.unseen_heap.is_some() =>
+            {
+                self.release(&pages, time, journal);
+            }
+            Change::Named(..) if self.unseen_heap.is_some() => {}
             Change::Mapped {
                 pages,
                 is_stack,
@@ -237,10 +268,8 @@ impl Space {
     }
 
     pub fn resident_pages(&self) -> u64 {
-        self.words
-            .values()
-            .map(|held| bits::count(held.own & !held.swapped))
-            .sum()
+        let resident = |held: &Held| bits::count(held.own & !held.swapped);
+        (self.unseen_heap).unwrap_or_else(|| self.words.values().map(resident).sum())
     }
 
     pub fn hugetlb_pages(&self) -> u64 {

@@ -51,7 +51,7 @@ fn step_in(assembler: &mut Assembler, pid: u32, step: Step, workload: Option<Wor
 
 /// Ends an epoch in which every process has the given anonymous pages, or is not found.
 fn sample(assembler: &mut Assembler, bits: Option<PageBits>) -> Epoch {
-    for visit in assembler.plan_sample() {
+    for visit in assembler.plan_sample(0) {
         assembler.begin_visit(visit);
         let mapping = Mapping {
             pages: 0..64,

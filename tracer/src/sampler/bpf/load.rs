@@ -1,14 +1,16 @@
 //! Loads the eBPF programs, lets them find their bearings, and attaches them.
 
 use super::fit::{DirectLoads, Features};
+use super::hooks::{self, Hooks, attach, verified};
 use super::layout::{self as c, mirrors};
 use super::{arch, faults};
 use crate::cgroup::{Hierarchy, id_of};
 use crate::sampler::Target;
+use crate::sampler::facts::Hearing;
 use crate::sampler::memlock;
 use crate::sampler::own_page::OwnPage;
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use aya::programs::{ProgramError, RawTracePoint};
+use anyhow::{Context, Result, bail, ensure};
+use aya::programs::RawTracePoint;
 use aya::{Ebpf, EbpfLoader, RawTracePointRunOptions, TestRun};
 use bytemuck::{Pod, Zeroable};
 use std::hash::BuildHasher;
@@ -20,8 +22,6 @@ use std::path::Path;
 const HOOKS: &[(&str, &str)] = &[
     ("exited", "sched_process_exit"),
     ("signalled", "signal_deliver"),
-    ("call_entered", "sys_enter"),
-    ("call_returned", "sys_exit"),
     ("page_cached", "mm_filemap_add_to_page_cache"),
     ("page_uncached", "mm_filemap_delete_from_page_cache"),
     ("executed", "sched_process_exec"),
@@ -35,23 +35,15 @@ const CGROUP_HOOKS: &[(&str, &str)] = &[
     ("changed_cgroup", "cgroup_attach_task"),
 ];
 
-/// Programs whose tracepoint a kernel may lack, because it has no need of it or another name for it.
-const OPTIONAL_HOOKS: &[(&str, &[&str])] = &[
-    ("executing", &["sched_prepare_exec"]),
-    ("ring_completed", &["io_uring_complete"]),
-    ("ring_overflowed", &["io_uring_cqe_overflow"]),
-    (
-        "ring_submitted",
-        &["io_uring_submit_req", "io_uring_submit_sqe"],
-    ),
-];
-
 /// What the walks are to report.
 #[derive(Clone, Copy)]
 pub struct Options {
     /// Whether the tracer resets those bits, so that they tell of writes.
     pub soft_dirty: bool,
     pub all_frames: bool,
+    /// Whether the cheaper ways to follow reads may be wanted.
+    pub is_thrifty: bool,
+    pub hearing: Hearing,
 }
 
 #[repr(C)]
@@ -65,18 +57,19 @@ pub struct Config {
     root_pid: u32,
     soft_dirty: u32,
     all_frames: u32,
+    lacks_calls: u64,
 }
 
 mirrors!(Config, config[cgroup..END], cgroup cgroup_parent cgroup_name hierarchy target root_pid
-    soft_dirty all_frames);
+    soft_dirty all_frames lacks_calls);
 
 pub type ConfigBytes = [u8; size_of::<Config>()];
 
-pub fn load(target: &Target, options: Options) -> Result<Ebpf> {
+pub fn load(target: &Target, options: Options) -> Result<(Ebpf, Hooks)> {
     check_kernel()?;
     let config = config(target, options)?;
     let features = Features::find()?;
-    let with = |loads| load_object(&features.fit(arch::OBJECT, loads), &config, target);
+    let with = |loads| load_object(&features.fit(arch::OBJECT, loads), &config, target, options);
     // Verifiers differ in what they let a program load directly, and the programs can do without.
     let loaded = memlock::exempt(|| {
         let fast = features.direct_loads().find_map(|loads| with(loads).ok());
@@ -88,7 +81,12 @@ pub fn load(target: &Target, options: Options) -> Result<Ebpf> {
     }
 }
 
-fn load_object(object: &[u64], config: &Config, target: &Target) -> Result<Ebpf> {
+fn load_object(
+    object: &[u64],
+    config: &Config,
+    target: &Target,
+    options: Options,
+) -> Result<(Ebpf, Hooks)> {
     let page_shift = procfs::page_size().ilog2();
     let mut ebpf = EbpfLoader::new()
         .override_global("page_shift", &page_shift, false)
@@ -102,33 +100,25 @@ fn load_object(object: &[u64], config: &Config, target: &Target) -> Result<Ebpf>
     calibrate(&ebpf)?;
     super::books::provide(verified(&mut ebpf, "cgroup_figure")?);
 
-    for &(name, tracepoints) in OPTIONAL_HOOKS {
-        let program = verified(&mut ebpf, name)?;
-        for tracepoint in tracepoints {
-            let attached = program.attach(tracepoint);
-            if !attached.as_ref().is_err_and(is_missing) {
-                attached.with_context(|| cannot_attach(tracepoint))?;
-            }
-        }
-    }
+    let hooks = Hooks::start(&mut ebpf, options.is_thrifty)?;
+    attach(verified(&mut ebpf, "executing")?, "sched_prepare_exec")?;
     let cgroup_hooks = match target {
         Target::Cgroup(_) => CGROUP_HOOKS,
         Target::System if Hierarchy::of_memory().is_some() => CGROUP_HOOKS,
         _ => &[],
     };
     for &(name, tracepoint) in HOOKS.iter().chain(cgroup_hooks) {
-        verified(&mut ebpf, name)?
-            .attach(tracepoint)
-            .with_context(|| cannot_attach(tracepoint))?;
+        attach(verified(&mut ebpf, name)?, tracepoint)?
+            .with_context(|| hooks::cannot_attach(tracepoint))?;
     }
-    Ok(ebpf)
+    Ok((ebpf, hooks))
 }
 
 /// Runs one of the programs of `tracer.bpf.c`, and returns its result.
 pub fn run(ebpf: &Ebpf, name: &str, arguments: &[u64]) -> Result<u32> {
     let program: &RawTracePoint = ebpf
         .program(name)
-        .with_context(|| no_program(name))?
+        .with_context(|| hooks::no_program(name))?
         .try_into()?;
     let mut options = RawTracePointRunOptions::new();
     options.args[..arguments.len()].copy_from_slice(arguments);
@@ -159,6 +149,7 @@ pub fn config(target: &Target, options: Options) -> Result<Config> {
         hierarchy: target.hierarchy().map_or(0, |found| found.number.into()),
         soft_dirty: options.soft_dirty.into(),
         all_frames: options.all_frames.into(),
+        lacks_calls: (options.hearing != Hearing::Calls).into(),
         ..Config::zeroed()
     };
     (config.target, config.root_pid) = match target {
@@ -177,35 +168,6 @@ pub fn config(target: &Target, options: Options) -> Result<Config> {
         config.cgroup_parent = folder.parent().and_then(id_of).unwrap_or(u64::MAX);
     }
     Ok(config)
-}
-
-fn verified<'a>(ebpf: &'a mut Ebpf, name: &str) -> Result<&'a mut RawTracePoint> {
-    let program: &mut RawTracePoint = ebpf
-        .program_mut(name)
-        .with_context(|| no_program(name))?
-        .try_into()?;
-    program.load().map_err(|error| match error {
-        ProgramError::LoadError {
-            io_error,
-            verifier_log,
-        } => {
-            let log = verifier_log.to_string();
-            let reason = log
-                .lines()
-                .rev()
-                .find(|line| !is_statistics(line))
-                .unwrap_or_default();
-            anyhow!("the kernel refused the eBPF program `{name}`: {io_error}: {reason}")
-        }
-        other => other.into(),
-    })?;
-    Ok(program)
-}
-
-fn is_statistics(line: &str) -> bool {
-    ["processed ", "verification time", "stack depth", "subprog "]
-        .iter()
-        .any(|start| line.starts_with(start))
 }
 
 /// Tries each layout of page tables until a walk finds a page of our own, which is a self-test too.
@@ -229,16 +191,4 @@ fn calibrate(ebpf: &Ebpf) -> Result<()> {
         }
     }
     bail!("a test walk of the tracer's own page tables did not find its page")
-}
-
-fn is_missing(error: &ProgramError) -> bool {
-    matches!(error, ProgramError::SyscallError(e) if e.io_error.kind() == std::io::ErrorKind::NotFound)
-}
-
-fn cannot_attach(tracepoint: &str) -> String {
-    format!("cannot attach to the kernel's tracepoint {tracepoint}")
-}
-
-fn no_program(name: &str) -> String {
-    format!("the eBPF object has no program `{name}`; run scripts/build-bpf")
 }

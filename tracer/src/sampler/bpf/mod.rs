@@ -5,6 +5,7 @@ mod books;
 mod faults;
 mod fit;
 mod groups;
+mod hooks;
 mod layout;
 mod load;
 mod records;
@@ -12,32 +13,36 @@ mod records;
 pub use books::Books;
 pub use load::Options;
 
-use super::facts::{CgroupId, FileId, Sink, Tgid};
+use super::facts::{CgroupId, FileId, Hearing, Sink, Tgid, Visit};
 use super::feed::{Feed, Gaps};
 use super::{Target, machine};
 use anyhow::{Context, Result};
 use aya::Ebpf;
 use aya::maps::{Array, HashMap, MapData, RingBuf};
 use faults::FaultHook;
-use layout::{WALK_DONE, WALK_UNFINISHED, status};
+use hooks::Hooks;
+use layout::{THIN_HEAP, THIN_READS, WALK_DONE, WALK_UNFINISHED, status};
 use std::os::fd::{AsFd, BorrowedFd};
 
 /// Tables per call of the `sample` program: with their frames, a seventh of the ring.
 const TABLES_PER_CALL: u64 = 256;
 
 /// `shared` of `bpf/common.h`, and the places in it of the fields of `struct status`.
-type Shared = [u64; 17];
+type Shared = [u64; 18];
 const LOST: usize = status::lost / 8;
 const LOST_IN_CGROUPS: usize = status::lost_in_cgroups / 8;
 const EVICTED: usize = status::evicted / 8;
 const RESUME: usize = status::resume / 8;
+const HEARD: usize = status::heard / 8;
 
 pub struct BpfFeed {
     ebpf: Ebpf,
     ring: RingBuf<MapData>,
     shared: Array<MapData, Shared>,
     config: Array<MapData, load::ConfigBytes>,
+    target: Target,
     options: Options,
+    hooks: Hooks,
     known_files: HashMap<MapData, [u64; 3], [u64; 2]>,
     losers: HashMap<MapData, CgroupId, u64>,
     /// As it was when the epoch began.
@@ -48,7 +53,7 @@ pub struct BpfFeed {
 
 impl BpfFeed {
     pub fn start(target: &Target, options: Options) -> Result<Self> {
-        let mut ebpf = load::load(target, options)?;
+        let (mut ebpf, hooks) = load::load(target, options)?;
         machine::release_free_memory();
         let mut map = |name| {
             ebpf.take_map(name)
@@ -58,7 +63,9 @@ impl BpfFeed {
             ring: map("records")?.try_into()?,
             shared: map(".bss")?.try_into()?,
             config: map(".data")?.try_into()?,
+            target: target.clone(),
             options,
+            hooks,
             known_files: map("known_files")?.try_into()?,
             losers: map("losers")?.try_into()?,
             ebpf,
@@ -69,15 +76,34 @@ impl BpfFeed {
     }
 
     /// Runs the `sample` program until it is through. Returns whether the process was there.
-    fn walk(&mut self, tgid: Tgid, tables: u64, share: u64, sink: &mut Sink<'_>) -> Result<bool> {
+    fn walk(
+        &mut self,
+        tgid: Tgid,
+        [tables, share, thinning]: [u64; 3],
+        sink: &mut Sink<'_>,
+    ) -> Result<bool> {
         let mut page = 0;
         loop {
-            let result = load::run(&self.ebpf, "sample", &[tgid.0.into(), page, tables, share])?;
+            let arguments = [tgid.0.into(), page, tables, share, thinning];
+            let result = load::run(&self.ebpf, "sample", &arguments)?;
             self.drain(sink)?;
             if result != WALK_UNFINISHED {
                 return Ok(result == WALK_DONE);
             }
             page = self.shared.get(&0, 0)?[RESUME];
+        }
+    }
+
+    /// A cgroup that is made between looking for it and telling the programs is found next time.
+    fn configure(&mut self) -> Result<()> {
+        let mut told = None;
+        loop {
+            let config: load::ConfigBytes =
+                bytemuck::bytes_of(&load::config(&self.target, self.options)?).try_into()?;
+            if told.replace(config) == Some(config) {
+                return Ok(());
+            }
+            self.config.set(0, config, 0)?;
         }
     }
 }
@@ -108,22 +134,17 @@ impl Feed for BpfFeed {
     }
 
     fn retarget(&mut self, target: &Target, sink: &mut Sink<'_>) -> Result<()> {
-        // A cgroup that is made between looking for it and telling the programs is found next time.
-        let mut told = None;
-        loop {
-            let config: load::ConfigBytes =
-                bytemuck::bytes_of(&load::config(target, self.options)?).try_into()?;
-            if told.replace(config) == Some(config) {
-                break;
-            }
-            self.config.set(0, config, 0)?;
-        }
+        self.target = target.clone();
+        self.configure()?;
         load::run(&self.ebpf, "seed", &[1])?;
         self.drain(sink)
     }
 
-    fn sample(&mut self, tgid: Tgid, with_pages: bool, sink: &mut Sink<'_>) -> Result<bool> {
-        self.walk(tgid, if with_pages { TABLES_PER_CALL } else { 0 }, 0, sink)
+    fn sample(&mut self, visit: Visit, sink: &mut Sink<'_>) -> Result<bool> {
+        let tables = if visit.with_pages { TABLES_PER_CALL } else { 0 };
+        let thinning = THIN_HEAP * u32::from(visit.thinning.drops_heap)
+            + THIN_READS * u32::from(visit.thinning.samples_reads);
+        self.walk(visit.tgid, [tables, 0, thinning.into()], sink)
     }
 
     fn sees_within_epochs(&self) -> bool {
@@ -131,7 +152,7 @@ impl Feed for BpfFeed {
     }
 
     fn look(&mut self, tgid: Tgid, share: u64, sink: &mut Sink<'_>) -> Result<()> {
-        self.walk(tgid, TABLES_PER_CALL, share, sink).map(drop)
+        self.walk(tgid, [TABLES_PER_CALL, share, 0], sink).map(drop)
     }
 
     fn has_seen_eviction(&self) -> bool {
@@ -140,12 +161,31 @@ impl Feed for BpfFeed {
     }
 
     fn follow_faults(&mut self, is_wanted: bool) -> bool {
+        // The page cache tells of faults on files, at less cost.
+        let hearing = self.options.hearing;
+        let is_wanted = is_wanted && hearing == Hearing::Calls;
         if let Some(hook) = self.fault_hook.take_if(|_| !is_wanted) {
             hook.detach(&mut self.ebpf);
         } else if is_wanted && self.fault_hook.is_none() {
             self.fault_hook = FaultHook::attach(&mut self.ebpf);
         }
-        self.fault_hook.is_some()
+        self.fault_hook.is_some() || hearing == Hearing::Cache
+    }
+
+    fn heard(&self) -> u64 {
+        self.shared.get(&0, 0).map_or(0, |now| now[HEARD])
+    }
+
+    fn can_hear_cache(&self) -> bool {
+        self.hooks.can_hear_cache
+    }
+
+    fn hear(&mut self, hearing: Hearing) -> Result<()> {
+        if std::mem::replace(&mut self.options.hearing, hearing) != hearing {
+            self.hooks.switch(&mut self.ebpf, hearing)?;
+            self.configure()?;
+        }
+        Ok(())
     }
 
     fn end_sample(&mut self, sink: &mut Sink<'_>) -> Result<()> {

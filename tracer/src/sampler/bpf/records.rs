@@ -87,7 +87,7 @@ struct IoRecord {
     size: u64,
     cached_pages: u64,
     seed: u32,
-    is_random: u32,
+    flags: u32,
 }
 
 #[repr(C)]
@@ -133,7 +133,7 @@ mirrors!(NameRecord, name_record[start..name], start end);
 mirrors!(TableRecord, table_record[start..words], start end offset file cached_pages file_bytes
     first_word flags word_count entry_order folio_order grouped group_order);
 mirrors!(FileRecord, file_record[file..path], file size created_unix_ns flags);
-mirrors!(IoRecord, io_record[file..END], file start end size cached_pages seed is_random);
+mirrors!(IoRecord, io_record[file..END], file start end size cached_pages seed flags);
 mirrors!(FaultRecord, fault_record[file..END], file page offset is_random);
 mirrors!(CgroupRecord, cgroup_record[cgroup..name], cgroup parent);
 mirrors!(RemovalRecord, removal_record[cgroup..END], cgroup peak_pages kills has_counters);
@@ -333,7 +333,8 @@ fn io(kind: u32, record: &IoRecord) -> Fact<'static> {
             bytes,
             size,
             is_write: kind == c::FILE_WRITTEN,
-            is_random: record.is_random != 0,
+            is_random: record.flags & c::IO_RANDOM != 0,
+            is_sampled: record.flags & c::IO_SAMPLED != 0,
             cached_pages: record.cached_pages,
             seed: record.seed,
         }),

@@ -8,7 +8,7 @@ mod pagemap;
 
 use super::facts::{
     CgroupId, Change, Event, Fact, FileFact, FileId, Mapping, ProcessState, Sink, Step, Table,
-    Tgid, Usage,
+    Tgid, Usage, Visit,
 };
 use super::feed::{Feed, Gaps};
 use super::{Target, clear_refs, machine};
@@ -305,7 +305,8 @@ impl Feed for PollingFeed {
         self.find_processes(sink)
     }
 
-    fn sample(&mut self, tgid: Tgid, with_pages: bool, sink: &mut Sink<'_>) -> Result<bool> {
+    fn sample(&mut self, visit: Visit, sink: &mut Sink<'_>) -> Result<bool> {
+        let (tgid, with_pages) = (visit.tgid, visit.with_pages);
         let (Some(known), Some(member)) = (self.known.get_mut(&tgid), Member::read(tgid.0 as i32))
         else {
             return Ok(false);

@@ -13,15 +13,10 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use pagetrail_formats::{Caveat, Name, Placement, Workload, WorkloadId};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
-use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 /// This many that have no process are remembered, in case they restart.
 const MOST_DESERTED: usize = 256;
-/// Reading the workloads' counters may take one part in this many of a processor.
-const TIME_PER_READING: u64 = 50;
-/// The time between two rounds of that, in nanoseconds.
-const PAUSES: RangeInclusive<u64> = 20_000_000..=1_000_000_000;
 
 struct Member {
     known_as: names::Workload,
@@ -43,8 +38,6 @@ pub struct Roster {
     next_id: u64,
     epoch: u64,
     is_recording: bool,
-    /// No round of readings comes sooner.
-    rests_until: u64,
 }
 
 /// What the workloads' caveats depend on, besides themselves.
@@ -108,24 +101,16 @@ impl Roster {
     /// When [`Roster::glance`] is next due.
     pub fn next_due(&self) -> Option<u64> {
         let present = self.members.values().filter(|m| m.last_epoch == self.epoch);
-        let due = present.filter_map(|member| member.accountant.next_due());
-        Some(due.min()?.max(self.rests_until))
+        present.filter_map(|m| m.accountant.next_due()).min()
     }
 
-    pub fn glance(&mut self, now: u64) {
-        if self.next_due().is_none_or(|due| due > now) {
-            return;
-        }
-        let cpu = machine::thread_cpu();
-        // Those that are nearly due come along, so that one round serves many.
-        let is_due = |due| due < now + PAUSES.start();
+    /// At those that are due before `soon`.
+    pub fn glance(&mut self, now: u64, soon: u64) {
         for accountant in self.accountants() {
-            if accountant.next_due().is_some_and(is_due) {
+            if accountant.next_due().is_some_and(|due| due < soon) {
                 accountant.glance(now);
             }
         }
-        let pause = (machine::thread_cpu() - cpu) * TIME_PER_READING;
-        self.rests_until = now + pause.clamp(*PAUSES.start(), *PAUSES.end());
     }
 
     pub fn read(&mut self, now: u64) {

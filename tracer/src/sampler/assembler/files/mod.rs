@@ -258,9 +258,12 @@ impl Files {
         }
     }
 
-    pub fn begin_sample(&mut self, journal: &mut Journal) {
+    /// Unless it `is_whole`, what earlier samples found stays.
+    pub fn begin_sample(&mut self, is_whole: bool, journal: &mut Journal) {
         self.settle_faults(journal);
-        self.mapped.clear();
+        if is_whole {
+            self.mapped.clear();
+        }
         self.is_sampling = true;
     }
 

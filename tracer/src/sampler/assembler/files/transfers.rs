@@ -18,6 +18,11 @@ impl Files {
         let page_size = self.page_size;
         let pages = touched(bytes, page_size);
         let file = self.file(id, journal);
+        // The kernel's books have such pages, and an estimate above theirs would count as pinned.
+        if transfer.is_sampled && file.in_memory {
+            return;
+        }
+        let unit = if transfer.is_sampled { reuse::SCALE } else { 1 };
         let overwritten = match is_write {
             true if bytes.end >= size => bytes.start.div_ceil(page_size)..pages.end,
             true if !file.in_memory => covered(bytes, page_size),
@@ -32,6 +37,7 @@ impl Files {
         entry.note_transfer(
             user.id,
             &pages,
+            unit,
             std::mem::replace(&mut file.cursor, pages.end),
         );
         for index in bits::indices(&pages) {
@@ -39,6 +45,10 @@ impl Files {
             file.find(entry, index, used, used, bits::mask(index, &overwritten));
             if is_write {
                 entry.marks(index).written |= used;
+            }
+            if transfer.is_sampled {
+                entry.marks(index).coarse |= used;
+                entry.coarsen(unit as u32);
             }
         }
         entry.note_held(file.listed_pages);
