@@ -56,6 +56,8 @@ pub(super) enum Finding {
     EarlierRecordings,
     StaleTlb,
     EverDirty,
+    /// The codes of the caveats that say what the recorder gave up.
+    Thinned(Vec<&'static str>),
     HiddenPeaks,
     Coarse(f64),
     Late(f64),

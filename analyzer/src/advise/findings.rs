@@ -4,7 +4,7 @@ use super::finding::Finding;
 use super::{Advice, Floor, Growth, Need};
 use crate::profile::constants::{FEWEST_EPOCHS, MARGIN_SHARE, MIB, WINDOW_NS};
 use crate::profile::{Question, Run, Size, Unseen, Window};
-use pagetrail_formats::{Exit, Name, WriteTracking};
+use pagetrail_formats::{Exit, Name, WriteTracking, thinned};
 
 const FEWEST_REFERENCES: u64 = 1000;
 
@@ -164,6 +164,14 @@ pub(super) fn notes(
         .duration_ns
         .is_some_and(|ns| ns < 2 * WINDOW_NS);
     let is_inexact = |run: &Run| run.header.write_tracking == WriteTracking::EverDirty;
+    let given_up = [
+        thinned::HEAPS,
+        thinned::READS,
+        thinned::MAPPINGS,
+        thinned::CALLS,
+        thinned::EPOCHS,
+    ];
+    let given_up = Vec::from_iter(given_up.into_iter().filter(|code| has_caveat(code)));
     let found = [
         (advice.growth.as_ref().filter(|it| it.level_bytes.is_some())).map(|_| Finding::Growing {
             has_ended: !any(Run::is_cut_short),
@@ -193,11 +201,13 @@ pub(super) fn notes(
         has_caveat("stale-tlb").then_some(Finding::StaleTlb),
         (question.swap && advice.is_replayed && runs.iter().any(is_inexact))
             .then_some(Finding::EverDirty),
+        (!given_up.is_empty()).then_some(Finding::Thinned(given_up)),
         any(|run| run.hides_peaks).then_some(Finding::HiddenPeaks),
         share(
             runs.iter().map(|run| run.coarse).sum(),
             profile.total(|it| it.references),
         )
+        .filter(|_| !has_caveat(thinned::READS))
         .map(Finding::Coarse),
         share(unseen(|it| it.late), runs.iter().map(Run::epochs).sum()).map(Finding::Late),
         advice.sample_share.map(Finding::Sampled),

@@ -10,7 +10,7 @@ use pagetrail::trace::{LoadOptions, Trace};
 use pagetrail::transform::{self, Cut, IntoEpochs, Point, Select};
 use pagetrail::workloads::{self, Choice, Workloads};
 use pagetrail_formats::units::parse_bytes;
-use pagetrail_formats::{Loss, Name, Source};
+use pagetrail_formats::{Caveat, Loss, Name, Source, thinned};
 use std::cell::Cell;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -290,6 +290,10 @@ pub fn warn_of_blind_spots(trace: &Trace) {
             "pages may be missing from the trace: {}",
             caveat.text
         ));
+    }
+    let is_rough = |caveat: &&Caveat| thinned::is_one(caveat) && !caveat.hides_pages;
+    for caveat in trace.caveats().iter().filter(is_rough) {
+        warn(&caveat.text);
     }
     let lossy = trace
         .epochs()

@@ -100,6 +100,8 @@ pub(super) struct Entry<'a> {
     pub end: Traced,
     /// What it found in swap.
     pub swapped: u64,
+    /// Whether the recorder left private memory out of the trace.
+    pub lacks_heaps: bool,
 }
 
 pub(super) struct Books {
@@ -193,7 +195,10 @@ impl Books {
                 let most_private = bound
                     .anon
                     .map_or(u64::MAX, |_| known(bound.anon) + known(bound.swap));
-                pinned.private = (most.private + known(charge.unseen_copies)).min(most_private);
+                pinned.private = match entry.lacks_heaps && bound.anon.is_some() {
+                    true => most_private,
+                    false => (most.private + known(charge.unseen_copies)).min(most_private),
+                };
                 // A thread's `task_struct` and the rest of its slab are about as large as its stack.
                 let seen = known(Some(bound.pinned_kernel())) + known(bound.kernel_stacks);
                 pinned.kernel = seen + overhead + most.segments * TMPFS_INODE_BYTES;

@@ -34,6 +34,7 @@ mod need;
 mod objects;
 mod outlook;
 mod profiler;
+mod put_off;
 mod reading;
 mod reuse;
 mod stack;

@@ -187,6 +187,14 @@ impl Objects {
         walk
     }
 
+    /// An epoch whose pages come later.
+    pub fn stand_still(&self) -> Walk {
+        Walk {
+            most: self.traced(),
+            ..Walk::default()
+        }
+    }
+
     fn begin_epoch(&mut self, epoch: &Epoch, time: u64, is_exact: bool) {
         let words =
             |it: &Activity| [&it.referenced, &it.resident, &it.locked].map(|set| set.words().len());

@@ -2,16 +2,21 @@
 
 use super::books::{Books, Entry, Pinned, known, own_limit, was_at_limit};
 use super::cold::Coldness;
-use super::constants::{MARGIN_SHARE, NAME_BYTES, SLACK_BYTES, WINDOW_NS};
+use super::constants::{INDEX_BYTES, MARGIN_SHARE, NAME_BYTES, SLACK_BYTES, WINDOW_NS};
 use super::distances::{Distances, Histogram};
 use super::fold::PER_HOUR;
 use super::objects::{Objects, Walk};
+use super::put_off::{Look, PutOff};
 use super::reuse::{Depth, Measurer, Used};
 use super::trend::Point;
 use super::window::{Demand, Fullest, Spell, Unseen, Window};
 use super::{Climb, Profile, Run, Settings};
 use crate::trace::{Origin, Target};
-use pagetrail_formats::{Caveat, Charge, ChargeScope, Detail, Epoch, Exit, Header, Loss, setting};
+use crate::transform::add_caveat;
+use pagetrail_formats::{
+    Caveat, Charge, ChargeScope, Detail, Epoch, Exit, Header, Loss, setting, thinned,
+};
+use std::ops::Range;
 
 /// A recording can raise a caveat in every epoch; a crafted one, a different caveat each time.
 const MOST_CAVEATS: usize = 100;
@@ -42,12 +47,15 @@ struct Open {
     books: Books,
     measurers: [Measurer; 2],
     window: Option<Window>,
+    put_off: PutOff,
     /// File names that were looked up, and those that the workload came back to.
     names: (u64, u64),
     /// When what cannot be evicted was last at its least, and how much that was.
     trough: Option<(u64, u64)>,
     /// Whether the last epoch lacked a cgroup's books, as when the cgroup has just been removed.
     ends_unchecked: bool,
+    /// Whether the last epoch had processes whose private memory it left out.
+    has_unseen_heaps: bool,
     exit: Option<Exit>,
 }
 
@@ -159,6 +167,8 @@ impl Open {
             books: Books::new(origin, page),
             measurers: [false, true].map(Measurer::new),
             window: None,
+            put_off: PutOff::default(),
+            has_unseen_heaps: false,
             names: (0, 0),
             trough: None,
             ends_unchecked: false,
@@ -189,10 +199,21 @@ impl Open {
             self.end_window();
         }
         let before = [false, true].map(|swap| Depth::of(&self.objects.stack.all, swap).kept);
-        let walk = self
-            .objects
-            .walk(epoch, detail, end, self.settings.is_exact);
-        if last.is_none() && self.run.origin.was_running {
+        // The books are this epoch's. The pages are those of all since the last look.
+        let look = self.put_off.look(epoch, detail);
+        let pages = match &look {
+            Look::Own => Some((epoch, detail)),
+            Look::Joined(joined) => Some((&joined.0, &joined.1)),
+            Look::Later => None,
+        };
+        let is_first_look = self.objects.stack.steps.is_empty();
+        let walk = match pages {
+            Some((epoch, detail)) => {
+                (self.objects).walk(epoch, detail, end, self.settings.is_exact)
+            }
+            None => self.objects.stand_still(),
+        };
+        if is_first_look && pages.is_some() && self.run.origin.was_running {
             self.objects.holders.settle();
         }
         let entry = Entry {
@@ -201,8 +222,10 @@ impl Open {
             most: walk.most,
             end: self.objects.traced(),
             swapped: self.objects.bytes(swapped),
+            lacks_heaps: thinned::has(&epoch.caveats, thinned::HEAPS),
         };
-        let pinned = self.books.pinned(&entry);
+        self.has_unseen_heaps = entry.lacks_heaps && epoch.times.iter().any(|it| !it.ended);
+        let pinned = self.put_off.pinned(self.books.pinned(&entry));
         let cgroup = entry.charge.filter(|it| it.scope == ChargeScope::Cgroup);
 
         if last.is_none() {
@@ -214,17 +237,12 @@ impl Open {
         // Between two runs a container has no process, and earns no budget.
         let is_vacant = walk.references == 0 && cgroup.is_some_and(|it| it.fullest.total() == 0);
         let duration_ns = if is_vacant { 0 } else { ns };
-        let cpu = epoch
-            .times
-            .iter()
-            .filter_map(|it| it.cpu_ns)
-            .reduce(u64::saturating_add);
         let unknown = if self.run.origin.is_recording { 0 } else { ns };
         let mut window = Window {
             epochs: epoch.index..epoch.index + 1,
             time: start..end,
             duration_ns,
-            busy_ns: cpu.unwrap_or(unknown).min(duration_ns),
+            busy_ns: cpu_ns(epoch).unwrap_or(unknown).min(duration_ns),
             references: walk.references,
             data_references: walk.data_references,
             fullest: Fullest {
@@ -244,13 +262,26 @@ impl Open {
             },
             ..Window::default()
         };
-        self.count_names_and_slack(&mut window, detail, &walk);
+        self.count_names_and_slack(&mut window, epoch, detail, &walk);
         window
             .spells
             .extend(cgroup.map(|it| self.spell(it, epoch, &window, &walk)));
 
-        let room = self.measure(&mut window, epoch, detail, &walk, before);
-        self.follow_level(&window, &entry, &walk);
+        for (demand, swap) in window.demands.iter_mut().zip([false, true]) {
+            (demand.pinned, demand.kernel) = (pinned.total(swap), pinned.kernel);
+        }
+        let span = match &look {
+            Look::Joined(joined) => {
+                let busy_ns = cpu_ns(&joined.0).unwrap_or(0).min(joined.0.duration_ns);
+                (joined.0.start_ns.min(start)..end, busy_ns)
+            }
+            _ => (start..end, window.busy_ns),
+        };
+        if let Some(pages) = pages {
+            self.measure(&mut window, span.0.clone(), pages, &walk, before);
+        }
+        let room = window.demands.each_ref().map(|demand| demand.room);
+        self.follow_level(&window, span, &entry, &walk);
         self.note_facts(epoch, detail, &walk);
         self.ends_unchecked = cgroup.is_none() && last.is_some();
         match &mut self.window {
@@ -264,18 +295,17 @@ impl Open {
         }
     }
 
-    /// Fills in what an epoch asks of each kind of host, and gives its pages in use. `before` is how
-    /// many were in use when it began.
+    /// Fills in what the pages of `time` ask of each kind of host. `before` is how many were in use
+    /// when it began.
     fn measure(
         &mut self,
         window: &mut Window,
-        epoch: &Epoch,
-        detail: &Detail,
+        time: Range<u64>,
+        (epoch, detail): (&Epoch, &Detail),
         walk: &Walk,
         before: [u64; 2],
-    ) -> [u64; 2] {
-        let (start, ns) = (window.time.start, window.time.end - window.time.start);
-        let (pinned, charge) = (window.fullest.pinned, detail.charge.as_ref());
+    ) {
+        let (start, ns, charge) = (time.start, time.end - time.start, detail.charge.as_ref());
         let used = Used {
             stack: &self.objects.stack,
             detail,
@@ -301,20 +331,24 @@ impl Open {
             measured.distances.add(&at_depth(before[host], woken));
             self.run.worst_epoch[host].raise_to(&measured.distances);
             window.demands[host] = Demand {
-                pinned: pinned.total(swap),
-                kernel: pinned.kernel,
                 distances: measured.distances,
                 resolution: measured.resolution,
                 room: measured.room,
+                ..window.demands[host]
             };
         }
         for cold in &mut self.run.cold {
             cold.add(used.stack, [used.read, used.mapped, used.anon], start, ns);
         }
-        window.demands.each_ref().map(|demand| demand.room)
     }
 
-    fn count_names_and_slack(&mut self, window: &mut Window, detail: &Detail, walk: &Walk) {
+    fn count_names_and_slack(
+        &mut self,
+        window: &mut Window,
+        epoch: &Epoch,
+        detail: &Detail,
+        walk: &Walk,
+    ) {
         let lookups = detail.lookups.unwrap_or_default();
         let [new, returned, before, returns] = [
             lookups.new,
@@ -335,6 +369,13 @@ impl Open {
             0 => known(slab) / NAME_BYTES,
             returned => returned,
         };
+        if thinned::has(&epoch.caveats, thinned::CALLS) {
+            // Any of the slab may be names in use, but for the index of the cached pages.
+            let cache = known(detail.charge.as_ref().and_then(|it| it.end.file));
+            let index = (cache / self.run.page()).saturating_mul(INDEX_BYTES);
+            window.names = known(slab).saturating_sub(index) / NAME_BYTES;
+            window.name_returns = window.names;
+        }
         if self.run.origin.is_recording {
             let passing = new.min(self.names.0.saturating_sub(self.names.1));
             // A workload at its limit has lost what it read ahead in vain, and would keep it with more.
@@ -375,8 +416,16 @@ impl Open {
     }
 
     /// Follows what cannot be evicted from epoch to epoch, for leaks and for the climb to a kill.
-    fn follow_level(&mut self, window: &Window, entry: &Entry, walk: &Walk) {
-        let level = match entry.charge.filter(|it| it.scope == ChargeScope::Cgroup) {
+    /// `span` is the time that `walk` is of, and the part in which it ran.
+    fn follow_level(
+        &mut self,
+        window: &Window,
+        span: (Range<u64>, u64),
+        entry: &Entry,
+        walk: &Walk,
+    ) {
+        let has_level = |it: &&Charge| it.scope == ChargeScope::Cgroup || entry.lacks_heaps;
+        let level = match entry.charge.filter(has_level) {
             Some(charge) => known(Some(charge.end.pinned())) + known(charge.end.swap),
             None => entry.end.anon,
         };
@@ -396,11 +445,13 @@ impl Open {
         } else {
             (since, least)
         });
-        let has_ended = entry.most.private > 0 && entry.end.private == 0;
+        let has_ended = entry.end.private == 0
+            && (entry.most.private > 0 || entry.lacks_heaps)
+            && !self.has_unseen_heaps;
         if window.references > 0 && !has_ended {
             self.run.trend.add(Point {
-                time: window.time.clone(),
-                busy_ns: window.busy_ns,
+                time: span.0,
+                busy_ns: span.1,
                 least_pinned: level,
                 most_pinned: level,
                 arrivals: walk.arrivals,
@@ -452,12 +503,20 @@ impl Open {
             }
             close(&mut run, window, &self.objects);
         }
+        if self.put_off.is_blind() {
+            (run.windows.iter_mut()).for_each(|window| window.unseen.blind += 1);
+            let text = "To keep to --max-cpu, mapped files are seldom looked at, and most of this \
+                        time came after the last look.";
+            add_caveat(&mut run.caveats, thinned::MAPPINGS, text, true);
+        }
         if losses.is_empty() {
             (run.windows.iter_mut()).for_each(|window| window.unseen.missing = 0);
         }
         run.is_damaged = !losses.is_empty();
         run.exit = self.exit;
-        run.ran_on = self.objects.traced().private > 0 || self.exit == Some(Exit::Stopped);
+        run.ran_on = self.objects.traced().private > 0
+            || self.has_unseen_heaps
+            || self.exit == Some(Exit::Stopped);
         run.one_in = self.objects.stack.one_in();
         run.take_stock(all, self.objects.rests());
         run
@@ -471,6 +530,10 @@ fn close(run: &mut Run, mut window: Window, objects: &Objects) {
         Some(last) if window.duration_ns < WINDOW_NS / 2 => last.extend(window),
         _ => run.windows.push(window),
     }
+}
+
+fn cpu_ns(epoch: &Epoch) -> Option<u64> {
+    (epoch.times.iter().filter_map(|it| it.cpu_ns)).reduce(u64::saturating_add)
 }
 
 fn at_depth(depth: u64, count: u64) -> Distances {

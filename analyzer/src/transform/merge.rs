@@ -3,8 +3,8 @@
 use super::Transform;
 use super::figures;
 use pagetrail_formats::{
-    Activity, Block, Detail, Epoch, Error, Header, ObjectDetail, ObjectId, PageSet, ProcessId,
-    ProcessTime, Result, Source, Workload, WorkloadId, add_known,
+    Activity, Block, Caveat, Detail, Epoch, Error, Header, ObjectDetail, ObjectId, PageSet,
+    ProcessId, ProcessTime, Result, Source, Workload, WorkloadId, add_known, thinned,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
@@ -26,9 +26,10 @@ impl Merge {
         }
     }
 
-    fn close(&mut self, mut merged: Merged) -> Block {
-        self.detail = merged.take_detail();
-        merged.finish()
+    fn close(&mut self, merged: Merged) -> Block {
+        let (epoch, detail) = merged.into_parts();
+        self.detail = Some(detail).filter(|detail| !detail.is_empty());
+        Block::Epoch(epoch)
     }
 }
 
@@ -65,8 +66,9 @@ impl Transform for Merge {
     }
 }
 
+/// Epochs that follow each other, as one.
 #[derive(Default)]
-struct Merged {
+pub(crate) struct Merged {
     epoch: Epoch,
     activity_at: FxHashMap<ObjectId, usize>,
     time_at: FxHashMap<ProcessId, usize>,
@@ -77,18 +79,23 @@ struct Merged {
 }
 
 impl Merged {
-    fn new(index: u64, start_ns: u64) -> Self {
+    pub fn new(index: u64, start_ns: u64) -> Self {
         let mut merged = Self::default();
         (merged.epoch.index, merged.epoch.start_ns) = (index, start_ns);
         merged
     }
 
     fn add(&mut self, next: Epoch, detail: Option<&Detail>) {
-        self.add_figures(&next);
-        self.add_detail(&next, detail.unwrap_or(&Detail::default()));
         if let Some(detail) = detail {
             self.add_workloads(&next, detail);
         }
+        self.add_whole(next, detail.unwrap_or(&Detail::default()));
+    }
+
+    /// Leaves out its workloads.
+    pub fn add_whole(&mut self, next: Epoch, detail: &Detail) {
+        self.add_figures(&next);
+        self.add_detail(&next, detail);
         let epoch = &mut self.epoch;
         let offset = next.start_ns.saturating_sub(epoch.start_ns);
         epoch.duration_ns = epoch
@@ -97,7 +104,7 @@ impl Merged {
         epoch.duration_ns = epoch.duration_ns.min(u64::MAX - epoch.start_ns);
         epoch.objects.extend(next.objects);
         epoch.processes.extend(next.processes);
-        epoch.caveats.extend(next.caveats);
+        add_caveats(&mut epoch.caveats, &next.caveats);
         for mut activity in next.activity {
             retime(&mut activity, offset, next.duration_ns);
             let at = *self
@@ -177,7 +184,7 @@ impl Merged {
             total.cgroup.clone_from(&part.cgroup);
             total.processes.extend(&part.processes);
             total.placements.extend(part.placements.iter().cloned());
-            total.caveats.extend(part.caveats.iter().cloned());
+            add_caveats(&mut total.caveats, &part.caveats);
             merged.add(epoch, Some(&own));
         }
     }
@@ -186,7 +193,7 @@ impl Merged {
         let has_losses = self.epoch.quality.lost_events > 0;
         let finish = |(mut total, mut merged): (Workload, Self)| {
             total.is_spared = has_losses && merged.epoch.quality.lost_events == 0;
-            total.detail = merged.take_detail().unwrap_or_default();
+            total.detail = merged.take_detail();
             total.counters = merged.epoch.counters;
             total.activity = merged.epoch.activity;
             total.activity.iter_mut().for_each(|own| own.users.clear());
@@ -200,7 +207,7 @@ impl Merged {
         workloads.into_values().map(finish).collect()
     }
 
-    fn take_detail(&mut self) -> Option<Detail> {
+    fn take_detail(&mut self) -> Detail {
         let mut detail = std::mem::take(&mut self.detail);
         detail.workloads = self.take_workloads();
         (detail.reuse.iter_mut()).for_each(|reuse| reuse.sort_by_key(|bucket| bucket.distance));
@@ -211,17 +218,24 @@ impl Merged {
             }
         }
         detail.objects.sort_by_key(|known| known.object);
-        (!detail.is_empty()).then_some(detail)
+        detail
     }
 
-    fn finish(mut self) -> Block {
+    pub fn into_parts(mut self) -> (Epoch, Detail) {
+        let detail = self.take_detail();
         keep_last(&mut self.epoch.objects, |object| object.id);
         keep_last(&mut self.epoch.processes, |process| process.id);
         keep_last(&mut self.epoch.caveats, |c| {
             (c.code.clone(), c.text.clone())
         });
-        Block::Epoch(self.epoch)
+        (self.epoch, detail)
     }
+}
+
+/// Only the last epoch says whether a look at the mappings is still to come.
+fn add_caveats(total: &mut Vec<Caveat>, next: &[Caveat]) {
+    total.retain(|caveat| caveat.code != thinned::MAPPINGS.into());
+    total.extend_from_slice(next);
 }
 
 fn keep_last<T, K: std::hash::Hash + Eq>(list: &mut Vec<T>, key: impl Fn(&T) -> K) {

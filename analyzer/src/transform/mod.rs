@@ -13,6 +13,7 @@ pub use cut::{Cut, Point};
 pub(crate) use figures::add_lookups;
 pub use into_epochs::IntoEpochs;
 pub use merge::Merge;
+pub(crate) use merge::Merged;
 pub use redact::Redact;
 pub use select::Select;
 

@@ -3,8 +3,8 @@
 use super::words::{percent, plural, rate, time};
 use crate::advise::finding::Finding;
 use crate::advise::{Advice, Doubt};
-use pagetrail_formats::Exit;
 use pagetrail_formats::units::format_bytes as size;
+use pagetrail_formats::{Exit, thinned};
 
 pub(super) fn worded(finding: &Finding, advice: &Advice) -> Doubt {
     let seen = time(advice.budget.duration_ns.unwrap_or(0) as f64);
@@ -169,6 +169,16 @@ pub(super) fn worded(finding: &Finding, advice: &Advice) -> Doubt {
              apart; read its help first."
                 .into(),
         ),
+        Finding::Thinned(ref codes) => {
+            let effects = codes.iter().map(|&code| match code {
+                thinned::HEAPS => "heaps are known only by their total, all of which counts even with swap",
+                thinned::READS => "reads were sampled, so the figures for small files are rough",
+                thinned::MAPPINGS => "mapped files were looked at seldom, so their need may be lower",
+                thinned::CALLS => "all cached file names count as in use",
+                _ => "epochs were longer",
+            });
+            ("max-cpu", format!("The recorder kept to --max-cpu: {}.", Vec::from_iter(effects).join("; ")))
+        }
         Finding::HiddenPeaks => (
             "hidden-peaks",
             "This cgroup reports a peak between two looks only if it is its highest ever, page cache \

@@ -6,6 +6,7 @@ use crate::report::blocks::{Block, Section};
 use crate::report::study::{Study, sampling_remark};
 use crate::report::text::Text;
 use crate::trace::EpochFacts;
+use pagetrail_formats::thinned;
 
 /// Of each kind.
 const MOST_ITEMS: usize = 15;
@@ -44,6 +45,8 @@ fn warnings(study: &Study) -> Vec<String> {
     }
     let blind = trace.caveats().iter().filter(|caveat| caveat.hides_pages);
     warnings.extend(blind.map(|caveat| format!("Pages may be missing: {}", caveat.text)));
+    let thin = (trace.caveats().iter()).filter(|it| thinned::is_one(it) && !it.hides_pages);
+    warnings.extend(thin.map(|caveat| caveat.text.to_string()));
     warnings.extend(
         trace
             .losses()
@@ -70,7 +73,7 @@ fn notes(study: &Study) -> Vec<String> {
         ));
     }
     let coarse = trace.coarse_share();
-    if coarse >= 0.01 && !advised("coarse") {
+    if coarse >= 0.01 && !advised("coarse") && !thinned::has(trace.caveats(), thinned::READS) {
         notes.push(format!(
             "{} of the references were seen only to the huge page or large folio, so fewer pages \
              may be in use.",
@@ -83,7 +86,10 @@ fn notes(study: &Study) -> Vec<String> {
             "{late} of {all} ended late, and a longer epoch holds more pages."
         ));
     }
-    let rough = trace.caveats().iter().filter(|caveat| !caveat.hides_pages);
+    let rough = trace
+        .caveats()
+        .iter()
+        .filter(|it| !it.hides_pages && !thinned::is_one(it));
     notes.extend(rough.map(|caveat| caveat.text.to_string()));
     notes
 }
