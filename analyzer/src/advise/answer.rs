@@ -11,6 +11,7 @@ use crate::profile::constants::MIB;
 use crate::profile::{self, Cost, Profile, Question, Run, Size};
 use crate::trace::{Target, Trace};
 use crate::{Error, Result};
+use pagetrail_formats::thinned;
 
 /// The curve's limits between the least that survives and the least that never evicts.
 const CURVE_STEPS: u32 = 12;
@@ -153,7 +154,8 @@ fn answer(profile: &Profile, loaded: Option<&Loaded>, options: &Options) -> Resu
             advice.causes = causes::causes(run, window, &need);
             advice.cold = cold(run);
         }
-        if let Some(loaded) = loaded.filter(|_| string.is_none()) {
+        let is_thinned = run.caveats.iter().any(thinned::is_one);
+        if let Some(loaded) = loaded.filter(|_| string.is_none() && !is_thinned) {
             groups::classify(&mut advice.causes, loaded.trace, loaded.classes);
             if loaded.classes.is_too_short() {
                 found.push(Finding::Unclassified);
@@ -161,7 +163,9 @@ fn answer(profile: &Profile, loaded: Option<&Loaded>, options: &Options) -> Resu
                 advice.hints = replayed::savings(loaded, &policy, question, advice.is_replayed)?;
             }
         }
-        found.extend((loaded.is_none() && options.hints).then_some(Finding::NotLoaded));
+        found.extend(
+            (loaded.is_none() && options.hints && !is_thinned).then_some(Finding::NotLoaded),
+        );
         advice.need = Some(need);
     }
     prose::word(&mut advice, &found, &run.header, run.origin, options.budget);

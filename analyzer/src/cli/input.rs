@@ -293,7 +293,10 @@ pub fn warn_of_blind_spots(trace: &Trace) {
     }
     let is_rough = |caveat: &&Caveat| thinned::is_one(caveat) && !caveat.hides_pages;
     for caveat in trace.caveats().iter().filter(is_rough) {
-        warn(&caveat.text);
+        warn(format_args!(
+            "these results are rough, or leave memory out. {}",
+            caveat.text
+        ));
     }
     let lossy = trace
         .epochs()

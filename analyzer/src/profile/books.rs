@@ -109,6 +109,7 @@ pub(super) struct Books {
     page: u64,
     /// Private memory that the trace has held at every look, and the cgroup was never charged for.
     /// A process that moves to a cgroup leaves its charge behind, but brings it on its next start.
+    /// `MOST_BYTES` until a look has found any.
     moved_in: u64,
     /// Shared memory that another cgroup was charged for, at the end of the last epoch.
     shared_elsewhere: u64,
@@ -138,9 +139,8 @@ impl Books {
     fn of_cgroup(&mut self, charge: &Charge, entry: &Entry) -> Pinned {
         let (fullest, end, most) = (&charge.fullest, &charge.end, entry.most);
         let beyond = |traced: u64, charged| traced.saturating_sub(known(charged) + known(end.swap));
-        let moved_in = beyond(entry.end.private, end.anon);
         if entry.end.private > 0 {
-            self.moved_in = self.moved_in.min(moved_in);
+            self.moved_in = self.moved_in.min(beyond(entry.end.private, end.anon));
         }
         let elsewhere = beyond(entry.end.shared, end.shmem);
         let elsewhere = elsewhere.max(std::mem::replace(&mut self.shared_elsewhere, elsewhere));
@@ -154,8 +154,12 @@ impl Books {
                 + known(fullest.shmem) / self.page.max(INDEX_BYTES) * INDEX_BYTES
                 + known(fullest.other_kernel),
         );
+        let moved_in = match self.moved_in {
+            MOST_BYTES => beyond(most.private, fullest.anon),
+            measured => measured.min(most.private),
+        };
         let mut pinned = Pinned {
-            private: known(fullest.anon) + known(fullest.hugetlb) + self.moved_in.min(most.private),
+            private: known(fullest.anon) + known(fullest.hugetlb) + moved_in,
             shared: known(fullest.shmem) + elsewhere,
             swapped: known(fullest.swap.max(end.swap)),
             brief: known(charge.pinned_peak).saturating_sub(fullest.pinned()),

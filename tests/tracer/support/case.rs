@@ -175,8 +175,13 @@ impl Lab {
 
     /// Starts the recorder whose epochs [`Lab::epoch`] ends.
     pub fn attach(&mut self, target: &str) {
+        self.attach_every("1h", target);
+    }
+
+    /// The same, if it is to end them by itself too.
+    pub fn attach_every(&mut self, epoch: &str, target: &str) {
         self.recorder = Some(Recorder::start(&format!(
-            "--source {} --epoch 1h {target}",
+            "--source {} --epoch {epoch} {target}",
             self.source
         )));
     }

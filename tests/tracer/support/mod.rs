@@ -16,6 +16,6 @@ pub use child::Child;
 pub use files::{Fs, TestFile};
 pub use group::{Group, has_version_1};
 pub use memory::{Mapping, huge, page_size, random_pages};
-pub use recorder::{Recorder, program, read_trace, record, run, tool, wait_for};
+pub use recorder::{PATIENCE, Recorder, program, read_trace, record, run, tool, wait_for};
 pub use seen::{History, LOST_EVENTS, Place, Seen};
 pub use setting::Setting;

@@ -178,14 +178,21 @@ impl Recorder {
     }
 
     pub fn next_epoch(&mut self) -> Seen {
+        let seen = self.try_next_epoch();
+        seen.unwrap_or_else(|| panic!("no epoch came; the recorder said:\n{}", self.log()))
+    }
+
+    /// `None` at the trace's end.
+    pub fn try_next_epoch(&mut self) -> Option<Seen> {
         match self.reader().next_block() {
             Ok(Some(Block::Epoch(epoch))) => {
                 let detail = self.reader().detail().cloned();
-                Seen {
+                Some(Seen {
                     detail: detail.unwrap_or_default(),
                     ..self.history.add(epoch)
-                }
+                })
             }
+            Ok(None) => None,
             other => panic!(
                 "no epoch came, but {other:?}; the recorder said:\n{}",
                 self.log()

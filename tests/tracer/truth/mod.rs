@@ -8,6 +8,7 @@ mod files;
 mod harm;
 mod layouts;
 mod mapped;
+mod max_cpu;
 mod odd_io;
 mod page_sizes;
 mod pinned;
@@ -47,6 +48,7 @@ pub fn cases() -> Vec<Case> {
         storage::cases,
         workloads::cases,
         within::cases,
+        max_cpu::cases,
     ];
     topics.into_iter().flat_map(|cases| cases()).collect()
 }

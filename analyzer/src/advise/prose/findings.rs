@@ -171,13 +171,13 @@ pub(super) fn worded(finding: &Finding, advice: &Advice) -> Doubt {
         ),
         Finding::Thinned(ref codes) => {
             let effects = codes.iter().map(|&code| match code {
-                thinned::HEAPS => "heaps are known only by their total, all of which counts even with swap",
+                thinned::HEAPS => "heaps are known only by their total, none of which counts as cold",
                 thinned::READS => "reads were sampled, so the figures for small files are rough",
                 thinned::MAPPINGS => "mapped files were looked at seldom, so their need may be lower",
                 thinned::CALLS => "all cached file names count as in use",
                 _ => "epochs were longer",
             });
-            ("max-cpu", format!("The recorder kept to --max-cpu: {}.", Vec::from_iter(effects).join("; ")))
+            ("max-cpu", format!("The recorder kept to --max-cpu: {}. There are no classes or hints.", Vec::from_iter(effects).join("; ")))
         }
         Finding::HiddenPeaks => (
             "hidden-peaks",

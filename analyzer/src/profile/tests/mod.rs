@@ -1,6 +1,7 @@
 //! The profile against answers that do not come from it.
 
 mod simulation;
+mod thinned;
 mod within;
 
 use super::{Allowed, Profile, Question, Settings, of_trace};

@@ -9,8 +9,8 @@ use pagetrail_formats::{
 use std::collections::BTreeMap;
 
 pub const EPOCH: f64 = 5.0;
-/// The looks come at the epoch's end, and at half of each time before, this many in all.
-const LOOKS: i32 = 10;
+/// The moments of the recorder's looks, in 512ths of an epoch.
+const LOOKS: [u32; 13] = [1, 2, 4, 8, 16, 32, 64, 96, 128, 192, 256, 384, 512];
 const SAMPLE: u64 = 64;
 const ROUNDING: f64 = 1.05;
 /// The processor time of one reference.
@@ -140,9 +140,7 @@ fn footprint(start: f64, references: &[Reference]) -> Vec<Footprint> {
         look.after_ns = ns(after);
         look
     };
-    (1..=LOOKS)
-        .map(|nth| look_at(EPOCH * 2f64.powi(nth - LOOKS)))
-        .collect()
+    Vec::from(LOOKS.map(|part| look_at(EPOCH * f64::from(part) / 512.0)))
 }
 
 /// `stack` has the last reference to each sampled page, the latest at its end.

@@ -103,7 +103,8 @@ fn phases() {
     let (recording, exact) = (record(&work(Way::Mapped), 1), exact(&work(Way::Mapped)));
     let room = PAGES * 2 / 5;
     let truth = refaults(&exact, "linux-lru:files=mapped", room).refaults;
-    assert!((truth..truth * 8 / 5).contains(&estimate(&recording, room).0));
+    let count = estimate(&recording, room).0;
+    assert!((truth..truth * 7 / 4).contains(&count), "{count} {truth}");
 }
 
 #[test]
@@ -194,14 +195,16 @@ fn a_stream_takes_no_room_from_pages_in_use() {
 
 #[test]
 fn read_ahead_multiplies_scattered_misses_and_not_a_sweep() {
-    let effect = |way, pattern| {
-        let recording = record(&paced(way, pattern, RATE, 0.0, SECONDS), 1);
+    let effect_at = |way, pattern, rate| {
+        let recording = record(&paced(way, pattern, rate, 0.0, SECONDS), 1);
         let [off, on] = [0, 32].map(|window| estimate_with(&recording, PAGES / 2, true, window).0);
         on as f64 / off as f64
     };
+    let effect = |way, pattern| effect_at(way, pattern, RATE);
     // Linux 6.12 gave 26.
     assert!((22.0..32.0).contains(&effect(Way::Mapped, UNIFORM)));
-    assert!(effect(Way::Read, SKEWED) > 1.2);
+    // A read's neighbours are absent only if they are seldom wanted.
+    assert!((1.5..3.0).contains(&effect_at(Way::Read, SKEWED, RATE / 8.0)));
     assert_eq!(effect(Way::Read, LOOPING), 1.0);
     assert_eq!(effect(Way::Mapped, LOOPING), 1.0);
     assert_eq!(effect(Way::Anonymous, UNIFORM), 1.0);

@@ -169,7 +169,7 @@ impl Feed for BpfFeed {
         } else if is_wanted && self.fault_hook.is_none() {
             self.fault_hook = FaultHook::attach(&mut self.ebpf);
         }
-        self.fault_hook.is_some() || hearing == Hearing::Cache
+        self.fault_hook.is_some() || hearing != Hearing::Calls
     }
 
     fn heard(&self) -> u64 {

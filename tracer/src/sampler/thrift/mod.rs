@@ -20,9 +20,9 @@ use std::time::Duration;
 /// Parts of the share: all that it aims at, the most for hearing, for readings of the kernel's
 /// counters and for a sample's work apart from pages, and the least for pages.
 const AIM: f64 = 0.8;
-const FOR_HEARING: f64 = 0.4;
+const FOR_HEARING: f64 = 0.55;
 const FOR_READINGS: f64 = 0.1;
-const FOR_SAMPLES: f64 = 0.2;
+const FOR_SAMPLES: f64 = 0.15;
 const FOR_PAGES: f64 = 0.15;
 const MOST_PACE: u32 = 64;
 
