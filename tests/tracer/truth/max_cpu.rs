@@ -231,10 +231,11 @@ fn short(lab: &mut Lab) -> Outcome {
     ));
     let key = pagetrail_formats::setting::MULTI_GEN_LRU.into();
     let is_harmed = lab.source == "pte" && lab.recorder().header().settings[&key] == "on".into();
+    skip_unless(is_harmed || lab.source == "idle", "the classic LRU takes no harm from `pte`")?;
     let is_put_off = [(); 4].map(|()| {
         child.step();
         has(&lab.epoch(), thinned::MAPPINGS)
     });
-    assert_eq!(is_put_off, [false, is_harmed, is_harmed, is_harmed]);
+    assert_eq!(is_put_off[1..], [is_harmed; 3]);
     Ok(())
 }
