@@ -28,6 +28,7 @@ mod model;
 mod name;
 mod page_set;
 pub mod pgt;
+pub mod sample;
 mod stream;
 mod summary;
 pub mod thinned;

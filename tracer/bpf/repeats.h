@@ -50,7 +50,7 @@ static __always_inline bool is_traced(struct repeats *r, u32 tgid)
 }
 
 /* Every reference to one page in each 64 is reported, which gives their LRU stack distances.
- * src/sampler/assembler/reuse.rs makes the same choice. */
+ * formats/src/sample.rs makes the same choice. */
 static __always_inline u64 sampled_page(u32 seed, u64 word)
 {
 	return mix(mix(0, seed), word) % 64;

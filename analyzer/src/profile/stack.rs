@@ -4,7 +4,7 @@
 //! that falls as the footprint grows (Waldspurger et al., "SHARDS", FAST 2015), and it joins its
 //! oldest steps. Every count is scaled up to the whole.
 
-use pagetrail_formats::{ObjectId, PageSet, Word};
+use pagetrail_formats::{ObjectId, PageSet, Word, sample};
 use rustc_hash::FxHashMap;
 
 /// 128 GiB of dense pages. A word takes from 80 bytes to 1 KiB.
@@ -190,10 +190,8 @@ impl Slot<'_> {
 fn is_sampled(object: ObjectId, index: u64, level: u32) -> bool {
     // Without a branch, which nothing could predict.
     (0..level).fold(true, |is_kept, bit| {
-        let pair = (index >> bit >> 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let seed = (object.0 << 6 | u64::from(bit)).wrapping_mul(0xd6e8_feb8_6659_fd93);
-        let mixed = pair ^ seed ^ (pair ^ seed) >> 29;
-        is_kept & (mixed.wrapping_mul(0xbf58_476d_1ce4_e5b9) >> 63 == index >> bit & 1)
+        let seed = object.0 << 6 | u64::from(bit);
+        is_kept & (sample::chosen(seed, index >> bit >> 1, 2) == index >> bit & 1)
     })
 }
 

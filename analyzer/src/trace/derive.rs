@@ -4,6 +4,7 @@ use super::spill_vec::SpillVec;
 use super::walk::{Step, WRITE_FLAG};
 use super::{EpochFacts, Layout, Page, Pages, Steps, Trace, Visitor};
 use crate::{Error, Result};
+use pagetrail_formats::sample::chosen;
 use std::sync::Arc;
 
 const DROPPED: u32 = u32::MAX;
@@ -20,10 +21,8 @@ impl Trace {
         let mut units = Vec::new();
         for page in (0..self.layout.units()).map(|unit| Page(unit * unit_pages)) {
             let (object, number) = (self.layout.object(page), self.layout.number(page));
-            let group = (number / 64 / one_in).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            let chosen =
-                fastrand::Rng::with_seed(group ^ u64::from(object.0) << 32 ^ seed).u64(..one_in);
-            let is_kept = number / 64 % one_in == chosen;
+            let (seed, word) = (seed.rotate_left(32) ^ u64::from(object.0), number / 64);
+            let is_kept = word % one_in == chosen(seed, word / one_in, one_in);
             units.push(if is_kept {
                 layout.push(object, number / u64::from(unit_pages))?
             } else {

@@ -5,11 +5,13 @@ use crate::sample;
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 
-const FILES: [(&str, &str); 3] = [
+const FILES: [(&str, &str); 4] = [
     ("v1.pgt", "v1.json"),
     // With unknown fields in every message, unknown records, and a record in several chunks.
     ("v1-padded.pgt", "v1.json"),
     ("v1-string.pgt", "v1-string.json"),
+    // A real recording under `--max-cpu`.
+    ("v2.pgt", "v2.json"),
 ];
 
 pub fn golden(name: &str) -> PathBuf {
@@ -67,6 +69,15 @@ fn a_reader_written_from_the_specification_agrees() {
     for (trace, json) in FILES {
         assert_holds(&read_by_the_specification(trace), &expected(json), trace);
     }
+}
+
+#[test]
+fn only_a_trace_under_a_cpu_budget_shuts_out_the_readers_of_version_1() {
+    let mut header = sample::header();
+    assert_eq!(encode(&header, &[])[8], 1);
+    let key = pagetrail_formats::setting::MAX_CPU;
+    header.settings.insert(key.into(), "0.01".into());
+    assert_eq!(encode(&header, &[])[8], 2);
 }
 
 #[test]

@@ -299,7 +299,8 @@ def references(m: Message) -> Json:
 
 
 def records(data: bytes) -> Iterator[tuple[int, bytes]]:
-    assert data[:12] == b"\x89PGT\r\n\x1a\n\x01\0\0\0", "not a .pgt file of version 1"
+    assert data[:8] == b"\x89PGT\r\n\x1a\n", "not a .pgt file"
+    assert data[8:12] in (b"\x01\0\0\0", b"\x02\0\0\0"), "not of version 1 or 2"
     at, expected, record = 12, 0, b""
     while at < len(data):
         frame = struct.unpack_from("<4sBBIIIII", data, at)

@@ -23,9 +23,9 @@ const ANALYZER: &[&str] = &[
 ];
 
 const FORMATS: &[&str] = &[
-    "error lookahead name page_set units",
+    "error lookahead name page_set sample units",
     "model workload_name",
-    "detail",
+    "detail thinned",
     "stream",
     "summary",
     "pgt",

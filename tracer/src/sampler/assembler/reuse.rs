@@ -3,7 +3,7 @@
 //! The method is that of Waldspurger et al., "Efficient MRC Construction with SHARDS" (FAST 2015).
 
 use crate::sampler::bits;
-use pagetrail_formats::{ObjectId, Reuse};
+use pagetrail_formats::{ObjectId, Reuse, sample};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -17,13 +17,9 @@ const MOST_ROWS: usize = 16;
 /// Distances are first gathered in steps of one part in 2 to this power.
 const STEP_BITS: u32 = 4;
 
-/// The pages of a range that are in the sample. `bpf/repeats.h` makes the same choice.
+/// The pages of a range that are in the sample.
 pub fn sampled(seed: u32, pages: &Range<u64>) -> impl Iterator<Item = u64> {
-    let mix = |hash: u64, value: u64| {
-        let hash = (hash ^ value).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        hash ^ hash >> 32
-    };
-    let page = move |word| word * 64 + mix(mix(0, seed.into()), word) % 64;
+    let page = move |word| word * 64 + sample::chosen(seed.into(), word, SCALE);
     bits::indices(pages)
         .map(page)
         .filter(|page| pages.contains(page))
