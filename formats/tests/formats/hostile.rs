@@ -93,7 +93,7 @@ fn a_header_must_make_sense() {
         let record = varints(numbers);
         refusal([&start()[..12], &chunk(1, 0, 0, record.len(), &record)].concat())
     };
-    assert!(with_header(&[2, 2, 4, 4096]).ends_with("upgrade pagetrail"));
+    assert!(with_header(&[2, 3, 4, 4096]).ends_with("upgrade pagetrail"));
     assert!(with_header(&[2, 1, 4, 4095]).contains("page size"));
     assert!(with_header(&[2, 1]).contains("page size"));
 }

@@ -10,7 +10,8 @@ use std::path::Path;
 /// Lowest first. The modules of one layer do not use each other.
 const ANALYZER: &[&str] = &[
     "error rows",
-    "trace transform",
+    "trace",
+    "transform",
     "collections generate profile",
     "engine workloads",
     "policy",
