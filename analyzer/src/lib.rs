@@ -131,6 +131,8 @@ pub mod replay;
 pub mod report;
 #[doc(hidden)]
 pub mod rows;
+#[doc(hidden)]
+pub mod serve;
 #[cfg(test)]
 mod testing;
 #[doc(hidden)]

@@ -95,6 +95,10 @@ fn one_owner_gets_the_advice_in_full() {
         text.starts_with("Set the memory limit to 100 MiB."),
         "{text}"
     );
+    assert!(
+        text.contains("seen in 20 min") && text.contains("--pod shop/api-5d78c9869d-bbbbb/app"),
+        "{text}"
+    );
     let chosen = scratch.advice("all --unit cron --limit 1M");
     assert_eq!(chosen["need"]["bytes"], 6 * MIB);
     assert!(chosen["predictions"][0]["refaults"].is_null());
@@ -318,6 +322,34 @@ fn a_damaged_stored_profile_is_left_out_and_named() {
 }
 
 #[test]
+fn an_owner_with_very_many_files_is_judged_by_the_day() {
+    let scratch = Scratch::new();
+    let golden = std::fs::read(repository("tests/golden/v1.pgprof")).unwrap();
+    (0..300).for_each(|it| scratch.write(&format!("{it}.pgprof"), &golden));
+    let [one, all] = ["0.pgprof", "."].map(|it| owner(&scratch.advice(it), "web"));
+    let [low, high] = [&one, &all].map(|it| it["limit_bytes"].as_u64().unwrap());
+    assert!((low..=low + low / 30).contains(&high), "{low}, {high}");
+    let [start, end] = ["start", "end"].map(|it| &all["decided_by"][format!("{it}_unix_seconds")]);
+    assert_eq!((start, end), (&json!(START), &json!(START + 14 * 300)));
+}
+
+#[test]
+fn the_rows_fit_a_narrow_screen() {
+    let scratch = cluster();
+    let output = scratch
+        .command()
+        .args(["advise", "all"])
+        .env("COLUMNS", "90")
+        .output();
+    let text = String::from_utf8(output.unwrap().stdout).unwrap();
+    assert!(text.lines().all(|it| it.chars().count() <= 90), "{text}");
+    assert!(
+        text.contains("saves 300 MiB") && text.contains("2027-01-15 08:05"),
+        "{text}"
+    );
+}
+
+#[test]
 fn compare_judges_each_workload_and_any_kill() {
     let scratch = Scratch::new();
     let machine = |pod: &str, heap_mib, killed_in| {
@@ -338,11 +370,8 @@ fn compare_judges_each_workload_and_any_kill() {
     scratch.write("killed.pgt", machine("7f4b8c6d9-zzzzz", 10, Some(5)));
     scratch.ok("compare before.pgt same.pgt");
     for (arguments, opening) in [
-        (
-            "grown.pgt",
-            "The need of the deployment shop/api/app grew by 100%",
-        ),
-        ("killed.pgt", "The deployment shop/api/app was killed"),
+        ("grown.pgt", "The need of shop/api/app grew by 100%"),
+        ("killed.pgt", "shop/api/app was killed"),
         ("killed.pgt --container app", "The second run was killed"),
     ] {
         let run = scratch.run(&format!("compare before.pgt {arguments}"));

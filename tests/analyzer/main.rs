@@ -26,6 +26,8 @@ mod recording;
 mod redact;
 mod replay;
 mod report;
+#[cfg(unix)]
+mod serve;
 mod support;
 mod tlb;
 #[cfg(target_os = "linux")]

@@ -26,6 +26,31 @@ the_debs_unit_starts_restarts_and_stops() {
     pagetrail info /var/lib/pagetrail/*/ >/dev/null
 }
 
+metrics() {
+    exec 3<>/dev/tcp/127.0.0.1/9747 && printf 'GET /metrics HTTP/1.0\r\n\r\n' >&3 && cat <&3
+}
+
+metrics_show() {
+    [[ $(metrics) == *"pagetrail_pinned_bytes{kind=\"unit\",name=\"$1\""* ]]
+}
+
+one_command_gives_metrics() {
+    says '^inactive$' systemctl is-active pagetrail
+    systemctl enable --now pagetrail-serve
+    await metrics_show pagetrail-serve.service
+    says '^disabled$' systemctl is-enabled pagetrail
+    says 'pagetrail advise /var/lib/pagetrail ' pagetrail record --system -o refused.pgt
+    systemctl disable --now pagetrail-serve
+    says '^success$' systemctl show -P Result pagetrail-serve
+    says 'unit +pagetrail.service ' pagetrail advise /var/lib/pagetrail-profiles
+    stop_unit
+    # With no recorder to follow it runs its own, and so has the only data.
+    systemd-run --unit bare-serve pagetrail serve
+    await metrics_show bare-serve.service
+    says 'pagetrail advise /var/lib/pagetrail-profiles$' pagetrail record --system -o refused.pgt
+    systemctl stop bare-serve
+}
+
 removal_stops_the_unit_and_the_tarballs_starts() {
     systemctl start pagetrail
     dpkg --remove pagetrail >/dev/null

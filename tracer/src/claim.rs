@@ -6,7 +6,8 @@
 use crate::cgroup::within_hierarchy;
 use crate::sampler::{SourceChoice, Target};
 use anyhow::{Result, bail};
-use procfs::process::{Process, all_processes};
+use pagetrail_formats::Name;
+use procfs::process::{FDTarget, Process, all_processes};
 use std::fs::{self, DirBuilder, File};
 use std::io::{self, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
@@ -53,11 +54,13 @@ impl Claim {
             }),
             Ok(Err((pid, other))) if scope == Scope::Idle || other == Scope::Idle => bail!(
                 "another recorder (pid {pid}) is running, and the `idle` source shares its bits \
-                 with the whole machine; stop that one, or give both --source pte"
+                 with the whole machine; stop that one, or give both --source pte{}",
+                where_it_writes(&pid).unwrap_or_default()
             ),
             Ok(Err((pid, _))) => bail!(
                 "another recorder (pid {pid}) is recording some of the same processes, and each \
-                 would erase what the other is to see; stop that one first"
+                 would erase what the other is to see; stop that one first{}",
+                where_it_writes(&pid).unwrap_or_default()
             ),
             Err(error) => Ok(Self {
                 source,
@@ -79,6 +82,30 @@ impl Claim {
             say!("warning: cannot check for other recorders: {FOLDER}: {error}");
         }
     }
+}
+
+/// Lines that point to what a running recorder has seen: in its trace, or in the store of the
+/// `pagetrail serve` that runs it.
+fn where_it_writes(pid: &str) -> Option<String> {
+    let recorder = Process::new(pid.parse().ok()?).ok()?;
+    let open_file = |process: &Process, is_it: fn(&Path) -> bool| {
+        process.fd().ok()?.flatten().find_map(|fd| match fd.target {
+            FDTarget::Path(path) if is_it(&path) && path.is_file() => Some(path),
+            _ => None,
+        })
+    };
+    let word = |path: &Path| Name::from(path.as_os_str().as_encoded_bytes()).to_shell_word();
+    let lead = "\n  or use what it has recorded:\n    pagetrail";
+    if let Some(trace) = open_file(&recorder, |it| it.extension() == Some("pgt".as_ref())) {
+        let is_segment = trace.file_name()?.to_string_lossy().contains("Z-");
+        let trace = word(if is_segment { trace.parent()? } else { &trace });
+        return Some(format!(
+            "{lead} advise {trace} --last 10m\n    pagetrail top {trace}"
+        ));
+    }
+    let parent = Process::new(recorder.stat().ok()?.ppid).ok()?;
+    let lock = open_file(&parent, |it| it.ends_with("serve.lock"))?;
+    Some(format!("{lead} advise {}", word(lock.parent()?)))
 }
 
 impl Drop for Entry {

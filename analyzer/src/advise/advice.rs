@@ -66,6 +66,8 @@ pub struct Advice {
     pub floor: Option<Floor>,
     /// What was growing at the end, or up to a kill.
     pub growth: Option<Growth>,
+    /// The time that it rests on, where that which replicas share counts once; `None` with no clock.
+    pub seen_ns: Option<u64>,
 }
 
 /// The least that a workload needs, where the most is unknown.

@@ -81,7 +81,8 @@ fn answer(profile: &Profile, loaded: Option<&Loaded>, options: &Options) -> Resu
     let asked = model(options.swap);
     let mut found = findings::doubts(&question, references);
     let one_in = profile.runs.iter().map(|run| run.one_in).max().unwrap_or(1);
-    let kernel = question.pinned(question.worst(question.least()).1).1;
+    let (neediest, window) = question.worst(question.least());
+    let kernel = question.pinned(window).1;
     let peak_bytes = profile.windows().filter_map(|it| it.1.peak).max();
     let mut advice = Advice {
         summary: Vec::new(),
@@ -119,6 +120,7 @@ fn answer(profile: &Profile, loaded: Option<&Loaded>, options: &Options) -> Resu
         present_limit_bytes: question.present_limit(),
         floor: findings::floor(&question, &found),
         growth: findings::growth(&question),
+        seen_ns: duration_ns.map(|_| profile.seen_ns()),
         is_short: question
             .present_limit()
             .is_some_and(|it| question.highest_short(1.0) >= Some(it)),
@@ -168,7 +170,13 @@ fn answer(profile: &Profile, loaded: Option<&Loaded>, options: &Options) -> Resu
         );
         advice.need = Some(need);
     }
-    prose::word(&mut advice, &found, &run.header, run.origin, options.budget);
+    prose::word(
+        &mut advice,
+        &found,
+        &neediest.header,
+        neediest.origin,
+        options.budget,
+    );
     Ok(advice)
 }
 

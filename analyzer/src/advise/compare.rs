@@ -99,16 +99,16 @@ impl Comparison {
                 Amount::Share(_) => threshold.of(need.before.unwrap_or(0)).max(MARGIN_BYTES),
                 Amount::Bytes(bytes) => bytes,
             };
-            let subject = format!("{} {}", now.owner.as_str(), now.name);
+            let subject = &now.name;
             let complaint = match need.before {
                 _ if now.verdict == Verdict::Killed => Some(format!(
-                    "The {subject} was killed for want of memory: a regression."
+                    "{subject} was killed for want of memory: a regression."
                 )),
                 Some(_) if now.doubts.contains(&"still-growing") => {
-                    Some(format!("The {subject} now keeps growing: a regression."))
+                    Some(format!("{subject} now keeps growing: a regression."))
                 }
                 Some(_) if need.growth() > allowed.into() => Some(verdict(
-                    &format!("The need of the {subject}"),
+                    &format!("The need of {subject}"),
                     need,
                     threshold,
                     true,

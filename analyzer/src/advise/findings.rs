@@ -159,10 +159,7 @@ pub(super) fn notes(
     };
     let unseen = |count: fn(&Unseen) -> u64| profile.total(|window| count(&window.unseen));
     let earlier_peak = runs.iter().map(|run| run.earlier_peak).max().unwrap_or(0);
-    let is_brief = advice
-        .budget
-        .duration_ns
-        .is_some_and(|ns| ns < 2 * WINDOW_NS);
+    let is_brief = advice.seen_ns.is_some_and(|ns| ns < 2 * WINDOW_NS);
     let is_inexact = |run: &Run| run.header.write_tracking == WriteTracking::EverDirty;
     let given_up = [
         thinned::HEAPS,

@@ -69,6 +69,20 @@ pub enum Verdict {
     Unknown,
 }
 
+impl Verdict {
+    /// A stable word for programs.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Killed => "killed",
+            Self::Thrashing => "thrashing",
+            Self::Tight => "tight",
+            Self::Ample => "ample",
+            Self::Unlimited => "unlimited",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
 impl Standing {
     /// `advice` is that on `_trace`, which holds the workload `name` alone.
     pub fn new(name: &WorkloadName, _trace: &Trace, advice: &Advice) -> Self {
@@ -102,7 +116,7 @@ impl Standing {
             try_bytes: advice.floor.as_ref().and_then(|floor| floor.try_bytes),
             owner: OwnerKind::Itself(name.kind),
             replicas: 1,
-            seen_seconds: advice.budget.duration_ns.map(|ns| ns as f64 / 1e9),
+            seen_seconds: advice.seen_ns.map(|ns| ns as f64 / 1e9),
             decided_by: None,
             swap_bytes: advice.need.as_ref().map_or(0, |it| it.limit.swap_bytes),
         }
@@ -132,7 +146,6 @@ impl Standing {
         advice: &Advice,
         options: &Options,
     ) -> Result<Self> {
-        let own = Self::for_owner(owner, advice);
         let allowed =
             options.allowed(advice.budget.duration_ns, profile.total(|it| it.references))?;
         let question = Question::new(profile, allowed, options.swap);
@@ -142,9 +155,8 @@ impl Standing {
             .map(|it| (&it.header.target, &it.header.host));
         Ok(Self {
             replicas: std::collections::BTreeSet::from_iter(replicas).len(),
-            seen_seconds: own.seen_seconds.map(|_| profile.seen_ns() as f64 / 1e9),
             decided_by: Some(Decider::find(&question)),
-            ..own
+            ..Self::for_owner(owner, advice)
         })
     }
 

@@ -26,6 +26,7 @@ mod replay;
 mod report;
 mod sampling;
 mod save;
+mod serve;
 mod sizes;
 mod subject;
 mod table;
@@ -67,6 +68,7 @@ enum Verb {
     Classify(classify::Args),
     Replay(replay::Args),
     Advise(advise::Args),
+    Serve(serve::Args),
     Verify(verify::Args),
     Report(report::Args),
     Compare(compare::Args),
@@ -105,6 +107,7 @@ fn run(cli: Cli) -> anyhow::Result<Status> {
         Verb::Classify(args) => classify::run(args),
         Verb::Replay(args) => replay::run(args),
         Verb::Advise(args) => advise::run(args),
+        Verb::Serve(args) => serve::run(args),
         Verb::Verify(args) => verify::run(args),
         Verb::Report(args) => report::run(args),
         Verb::Compare(args) => compare::run(args),

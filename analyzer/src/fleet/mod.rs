@@ -16,6 +16,9 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::PathBuf;
 
+/// Past this many files of one owner, each is folded whole as it is read. Its hours take 250 KiB.
+const MOST_HOURLY_FILES: usize = 256;
+
 /// Profiles by their owner. Stored ones are read only when their owner's turn comes.
 #[derive(Default)]
 pub struct Fleet {
@@ -118,21 +121,21 @@ impl Fleet {
     }
 
     fn merged(&self, parts: Parts, unreadable: &mut Vec<(PathBuf, Error)>) -> Profile {
+        let has_many = parts.files.len() > MOST_HOURLY_FILES;
         let read = |path: PathBuf| {
             let file = std::fs::File::open(&path).map_err(|error| Error::Trace(error.into()));
-            let profile = file.and_then(stored::read);
-            let mut profile = profile
-                .map_err(|error| unreadable.push((path, error)))
-                .ok()?;
+            let mut profile = file.and_then(stored::read).map_err(|error| (path, error))?;
             profile.retain(|header, epochs, time| self.covers(header, epochs, time));
-            Some(profile)
+            if has_many {
+                profile.fold_runs();
+            }
+            Ok(profile)
         };
-        (parts
-            .files
+        let each: Vec<_> = parts.files.into_par_iter().map(read).collect();
+        let sound = each
             .into_iter()
-            .filter_map(read)
-            .chain(parts.profiles))
-        .collect()
+            .filter_map(|it| it.map_err(|it| unreadable.push(it)).ok());
+        sound.chain(parts.profiles).collect()
     }
 
     fn covers(&self, header: &Header, epochs: &Range<u64>, time: &Range<u64>) -> bool {

@@ -72,6 +72,9 @@ impl Profile {
 
     /// The time in which some replica was seen to run. A time that several share counts once.
     pub fn seen_ns(&self) -> u64 {
+        if let [only] = &self.runs[..] {
+            return only.total(|it| it.duration_ns);
+        }
         let mut spans: Vec<_> = (self.windows())
             .map(|(run, it)| (run.unix_ns(it.time.start), it.duration_ns))
             .collect();

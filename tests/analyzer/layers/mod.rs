@@ -18,7 +18,7 @@ const ANALYZER: &[&str] = &[
     "replay",
     "classify locality tlb",
     "advise",
-    "fleet parquet report watch",
+    "fleet parquet report serve watch",
     "input",
     "cli",
 ];

@@ -7,7 +7,7 @@ use pagetrail_formats::units::format_bytes as size;
 use pagetrail_formats::{Exit, thinned};
 
 pub(super) fn worded(finding: &Finding, advice: &Advice) -> Doubt {
-    let seen = time(advice.budget.duration_ns.unwrap_or(0) as f64);
+    let seen = time(advice.seen_ns.unwrap_or(0) as f64);
     let (code, text) = match *finding {
         Finding::Killed { kills, limit } => (
             "killed",

@@ -12,7 +12,8 @@ use super::{Advice, Budget};
 use crate::trace::Origin;
 use pagetrail_formats::Header;
 
-/// Fills in all of `advice` that is text. `header` and `origin` are those of its last recording.
+/// Fills in all of `advice` that is text. `header` and `origin` are those of the recording that
+/// needed the most, so that the limit is tried on that replica.
 pub(super) fn word(
     advice: &mut Advice,
     found: &[Finding],

@@ -152,7 +152,9 @@ fn compared(advice: &Advice, need: &Need) -> String {
 }
 
 fn sureness(advice: &Advice, need: &Need, origin: Origin) -> String {
-    let seen = (advice.budget.duration_ns).map_or("this trace".into(), |ns| time(ns as f64));
+    let seen = advice
+        .seen_ns
+        .map_or("this trace".into(), |ns| time(ns as f64));
     let outside = need.limit.kernel_bytes + need.limit.swapped_bytes;
     let mut text = match need.bound {
         Bound::About => format!("This holds for the work seen in {seen}"),

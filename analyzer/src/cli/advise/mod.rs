@@ -7,7 +7,7 @@ mod rows;
 mod text;
 
 pub use gather::Gathering;
-pub use question::QuestionArgs;
+pub use question::{AssumptionArgs, QuestionArgs};
 pub use text::print_sentences;
 
 use super::input::{Contents, report_losses, shown};

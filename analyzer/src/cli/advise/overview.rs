@@ -1,12 +1,15 @@
 //! `advise` on several workloads, or several replicas of one.
 
 use super::text::{print_sentences, print_table};
-use crate::cli::table::{Cell, utc};
+use crate::cli::table::{Cell, screen_width, utc};
 use pagetrail::advise::{Decider, Standing, time};
 use pagetrail::workloads::OwnerKind;
 use pagetrail_formats::{WorkloadKind, WorkloadName};
 use std::collections::BTreeSet;
 use std::io::{self, Write};
+
+/// On a narrower one the answers are one table, and what they rest on is another.
+const WIDE_SCREEN: usize = 150;
 
 fn with_short_ids(name: &str) -> String {
     let shortened = |run: &str| match run.find(|c: char| !c.is_ascii_hexdigit()) {
@@ -44,7 +47,7 @@ pub fn print_for_people(rows: &[Standing], swap: bool, is_all: bool) -> io::Resu
     if is_all {
         let host = if swap { "with swap" } else { "without swap" };
         let lead = format!(
-            "Each limit is for one replica, {host}. A file that several share counts for each. Times are in UTC."
+            "Each limit is for one replica, {host}. A shared file counts for each. Times are in UTC."
         );
         print_sentences("", &[lead])?;
     }
@@ -80,7 +83,16 @@ pub fn print_for_people(rows: &[Standing], swap: bool, is_all: bool) -> io::Resu
         "so",
         "decided by",
     ];
-    print_table(&titles, rows.iter().map(row).collect())?;
+    let cells: Vec<_> = rows.iter().map(row).collect();
+    let tables: &[&[usize]] = match screen_width() {
+        Some(..WIDE_SCREEN) => &[&[0, 1, 4, 7, 8], &[1, 2, 3, 6, 9]],
+        _ => &[&[0, 1, 2, 3, 4, 5, 6, 7, 8, 9]],
+    };
+    for columns in tables {
+        let part = |all: &Vec<Cell>| columns.iter().map(|&at| all[at].clone()).collect();
+        let titles: Vec<_> = columns.iter().map(|&at| titles[at]).collect();
+        print_table(&titles, cells.iter().map(part).collect())?;
+    }
     if !is_all {
         return Ok(());
     }

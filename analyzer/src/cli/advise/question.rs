@@ -16,7 +16,7 @@ use std::path::Path;
 use std::time::Duration;
 
 #[derive(clap::Args)]
-pub struct QuestionArgs {
+pub struct AssumptionArgs {
     /// The evicted pages that may be read again: a share of the time in which it works (1%), a rate
     /// (100/s), or in all a number (5000) or the time spent waiting (2s) [default: 1%; with no clock, 0.1% of the references]
     #[arg(long)]
@@ -30,16 +30,31 @@ pub struct QuestionArgs {
     /// The workload will have no swap (the default)
     #[arg(long)]
     no_swap: bool,
+    /// The limit's margin over the need, like 20% or 64M [default: 8% and 2M, and more for a
+    /// recording without a cgroup's accounting]
+    #[arg(long, value_name = "AMOUNT")]
+    headroom: Option<Amount>,
+}
+
+impl AssumptionArgs {
+    pub fn options(&self) -> Options {
+        let mut options = Options::default();
+        (options.budget, options.device) = (self.budget, self.device);
+        (options.swap, options.headroom) = (self.swap, self.headroom);
+        options
+    }
+}
+
+#[derive(clap::Args)]
+pub struct QuestionArgs {
+    #[command(flatten)]
+    assumptions: AssumptionArgs,
     /// Replay this policy in full, in place of reading the need from reuse distances
     #[arg(long)]
     policy: Option<String>,
     /// The device's read_ahead_kb, like 4M; 0 for none [default: as recorded]
     #[arg(long, value_name = "SIZE", value_parser = parse_bytes)]
     read_ahead: Option<u64>,
-    /// The limit's margin over the need, like 20% or 64M [default: 8% and 2M, and more for a
-    /// recording without a cgroup's accounting]
-    #[arg(long, value_name = "AMOUNT")]
-    headroom: Option<Amount>,
     /// How long an epoch was, for a trace with no clock
     #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
     epoch_length: Option<Duration>,
@@ -57,13 +72,9 @@ pub struct QuestionArgs {
 
 impl QuestionArgs {
     pub fn options(&self) -> anyhow::Result<Options> {
-        let mut options = Options::default();
-        options.budget = self.budget;
-        options.device = self.device;
-        options.swap = self.swap;
+        let mut options = self.assumptions.options();
         options.policy = self.policy.as_deref().map(PolicySpec::parse).transpose()?;
         options.read_ahead = self.read_ahead;
-        options.headroom = self.headroom;
         options.epoch_ns = (self.epoch_length).and_then(|time| time.as_nanos().try_into().ok());
         options.best_effort = self.best_effort;
         options.exact = self.sampling.exact;
