@@ -239,7 +239,11 @@ impl Board {
 
     /// In the OpenMetrics text format.
     pub fn text(&self) -> Arc<str> {
-        let page = self.0.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let page = self
+            .0
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone();
         let write = || {
             let (mut registry, mut out) = (Registry::with_prefix("pagetrail"), String::new());
             registry.register_collector(Box::new(page.report.clone()));
