@@ -63,20 +63,14 @@ pub struct Scene<'a> {
 impl Scene<'_> {
     /// `scroll` keeps each list where it was.
     pub fn draw(&self, canvas: &mut Canvas, scroll: &mut [ListState; 2]) {
-        let warning = self.warning();
-        let heights = [
-            Length(1),
-            Fill(1),
-            Length(warning.iter().len() as u16),
-            Length(1),
-        ];
+        let warning = self.warning().unwrap_or_default();
+        let lines = warning.width().div_ceil(canvas.area().width.max(1).into());
+        let heights = [Length(1), Fill(1), Length(lines.min(2) as u16), Length(1)];
         let [top, body, above, bottom] = Layout::vertical(heights).areas(canvas.area());
         let frame = self.view.frame(&self.seen.history);
         canvas.render_widget(ends(self.title, &self.when(frame), top).bold(), top);
-        canvas.render_widget(
-            Line::styled(warning.unwrap_or_default(), self.tint(Color::Yellow)),
-            above,
-        );
+        let warning = Paragraph::new(warning).wrap(Wrap { trim: false });
+        canvas.render_widget(warning.style(self.tint(Color::Yellow)), above);
         canvas.render_widget(self.keys(bottom).reversed(), bottom);
         let rows = frame.map_or(Vec::new(), |frame| self.view.rows(frame));
         let selected = self.view.selection(&rows);

@@ -2,7 +2,6 @@
 //! makes frames of them.
 
 use super::Args;
-use crate::cli::handover::flag;
 use crate::cli::input::shown;
 use crate::cli::recorder::{DAEMON_FOLDER, Recorder};
 use crate::cli::usage;
@@ -38,6 +37,7 @@ pub struct Seen {
     pub epoch: Option<Duration>,
     /// The recorder's last warnings.
     pub messages: Vec<String>,
+    /// Those of the latest recording.
     pub losses: Vec<Loss>,
     pub failure: Option<anyhow::Error>,
     /// Whether nothing is being recorded or read now.
@@ -79,7 +79,7 @@ pub struct Feed {
 impl Feed {
     pub fn start(args: &Args, pace: Pace) -> Result<Self> {
         let stop = Arc::<AtomicBool>::default();
-        let records = args.target.is_given() || args.epoch.is_some();
+        let records = args.target.is_given() || !args.flags().is_empty();
         let path = (args.trace.as_deref()).unwrap_or(Path::new(DAEMON_FOLDER));
         let growing = (!records && args.to.is_none()).then(|| growing(path, &stop));
         let growing = growing.flatten();
@@ -128,7 +128,7 @@ impl Feed {
                 messages.drain(..messages.len().saturating_sub(MOST_MESSAGES));
             }
         };
-        let flags = Vec::from_iter(args.epoch.iter().map(|time| flag("epoch", time)));
+        let flags = args.flags();
         let (recorder, trace) = Recorder::start(&args.target, &flags, self.stop.clone(), tell)?;
         if !is_once {
             thread::sleep(FIRST_EPOCH);
@@ -182,18 +182,13 @@ impl Reader {
 
     fn read(&self, mut source: impl Source) -> Result<()> {
         let mut watch = Watch::new(source.header());
-        let earlier_losses = {
-            let mut seen = self.seen.lock();
-            (seen.epoch, seen.is_still) =
-                (source.header().epoch_ns.map(Duration::from_nanos), false);
-            seen.losses.len()
-        };
+        let epoch = source.header().epoch_ns.map(Duration::from_nanos);
+        self.seen.lock().is_still = false;
         let note = |watch: &mut Watch, wants_frame: bool, losses: Vec<Loss>| {
             let frame = wants_frame.then(|| watch.frame(&losses)).flatten();
             let mut seen = self.seen.lock();
             frame.into_iter().for_each(|frame| seen.history.push(frame));
-            seen.losses.splice(earlier_losses.., losses);
-            seen.unix_ns = watch.unix_ns();
+            (seen.losses, seen.epoch, seen.unix_ns) = (losses, epoch, watch.unix_ns());
         };
         while let Some(block) = source.next_block()? {
             let Block::Epoch(epoch) = block else {

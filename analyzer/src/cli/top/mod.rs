@@ -13,6 +13,7 @@ mod view;
 mod words;
 
 use super::Status;
+use super::handover::flag;
 use super::input::parse_time;
 use super::recorder::TargetArgs;
 use super::table::{Format, FormatArgs};
@@ -34,7 +35,7 @@ With no trace and no target, it shows what the pagetrail service is recording, o
 whole machine itself (Linux, as root). Press ? for the keys.")]
 pub struct Args {
     /// A recording, or the folder of a recorder. If it is still being written, it is followed
-    #[arg(conflicts_with_all = ["target", "epoch", "duration"])]
+    #[arg(conflicts_with_all = ["target", "epoch", "max_cpu", "duration"])]
     trace: Option<PathBuf>,
     /// Print a table and exit, as happens without a terminal
     #[arg(long)]
@@ -48,10 +49,21 @@ pub struct Args {
     /// The time between samples, where it records by itself [default: 5s]
     #[arg(long, value_name = "TIME")]
     epoch: Option<OsString>,
+    /// The share of one processor that its own recorder may take, like 1%
+    #[arg(long, value_name = "SHARE")]
+    max_cpu: Option<OsString>,
     #[command(flatten)]
     format: FormatArgs,
     #[command(flatten)]
     target: TargetArgs,
+}
+
+impl Args {
+    /// Those that are for a recorder of its own.
+    fn flags(&self) -> Vec<OsString> {
+        let given = [("epoch", &self.epoch), ("max-cpu", &self.max_cpu)].into_iter();
+        Vec::from_iter(given.filter_map(|(name, value)| Some(flag(name, value.as_ref()?))))
+    }
 }
 
 pub fn run(args: Args) -> anyhow::Result<Status> {

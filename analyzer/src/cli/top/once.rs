@@ -5,7 +5,7 @@ use super::words;
 use crate::cli::advise::print_sentences;
 use crate::cli::table::{Cell, Column, Format, Table};
 use crate::cli::{Status, progress, warn};
-use anyhow::Context;
+use anyhow::anyhow;
 use pagetrail::watch::{Frame, Row};
 use std::io::{self, Write};
 
@@ -32,10 +32,12 @@ const COLUMNS: [Column; 18] = [
 
 pub fn print(mut feed: Feed, format: Format) -> anyhow::Result<Status> {
     let waiting = progress::spinner(if feed.is_live { "watching" } else { "reading" });
-    feed.join()?;
+    let read = feed.join();
     drop(waiting);
     let seen = feed.seen.lock();
-    let frame = (seen.history.frames().back()).with_context(|| words::no_epoch(&feed.title))?;
+    let Some(frame) = seen.history.frames().back() else {
+        return read.and(Err(anyhow!(words::no_epoch(&feed.title))));
+    };
     let mut table = Table::new(format, &COLUMNS)?;
     if format == Format::Table {
         print_sentences("", &[words::coverage(frame)])?;
@@ -58,7 +60,7 @@ pub fn print(mut feed: Feed, format: Format) -> anyhow::Result<Status> {
         }
     }
     (seen.losses.iter()).for_each(|loss| warn(format_args!("{}: {loss}", feed.title)));
-    Ok(words::status(&seen.losses))
+    read.map(|()| words::status(&seen.losses))
 }
 
 fn cells(frame: &Frame, row: &Row) -> Vec<Cell> {

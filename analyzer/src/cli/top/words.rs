@@ -51,7 +51,7 @@ pub fn moment(frame: &Frame) -> String {
 pub fn coverage(frame: &Frame) -> String {
     let watched = frame.rows.iter().map(|row| row.watched_ns).max();
     format!(
-        "At {}. Rates cover the last {}, and needs {}.",
+        "At {}. Rates are of the last {}; the need, of {}.",
         moment(frame),
         time(frame.time.end.saturating_sub(frame.time.start)),
         time(watched.unwrap_or(0))
