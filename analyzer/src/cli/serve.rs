@@ -127,7 +127,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     );
     if let Some((mut follower, path)) = followed {
         announce(&shown(path));
-        while let Some(recording) = follower.next_recording() {
+        while let Some(recording) = follower.next_recording().with_context(|| shown(path))? {
             keeper
                 .keep(Box::new(recording))
                 .with_context(|| shown(path))?;

@@ -52,11 +52,9 @@ pub(super) fn share(files: &[File], cache: Option<f64>, books: &Books) -> Vec<(f
 }
 
 /// The refaults that came through mappings. Nobody sees how often those are used, so they get what
-/// reads do not explain, as far as the major faults bear that out.
+/// reads do not explain, as far as the major faults bear that out. Mappings that were not looked
+/// at keep their part, which then goes to no file.
 fn of_mappings(files: &[File], hits: &[f64], all: f64, faults: f64, read_ahead: f64) -> f64 {
-    if !files.iter().any(|it| it.is_mapped && uses(it) > 0.0) {
-        return 0.0;
-    }
     let read = || files.iter().zip(hits).filter(|it| !it.0.is_mapped);
     let likely: f64 = (read().map(|(it, hit)| it.returns * (1.0 - hit) + it.page_ins)).sum();
     let possible: f64 = read().map(|it| uses(it.0)).sum();

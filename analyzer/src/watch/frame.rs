@@ -91,7 +91,7 @@ pub struct Row {
     pub curve: Vec<Prediction>,
     /// The files and regions that matter most, those that are read again first.
     pub holdings: Vec<Holding>,
-    /// Why pages in use may be missing from these figures.
+    /// Why its pages in use were not all seen, or not exactly.
     pub unseen: Option<Name>,
 }
 

@@ -124,6 +124,20 @@ fn the_file_that_does_not_fit_is_blamed_and_not_its_neighbours() {
 }
 
 #[test]
+fn what_was_not_looked_at_is_said_and_nothing_else_is_blamed_for_it() {
+    let row = last_row(6, |mut step, _| {
+        step.0.caveats.push(Caveat {
+            code: thinned::MAPPINGS.into(),
+            text: "No look.".into(),
+            hides_pages: false,
+        });
+        step.uses(1, 0..2000, 50).short(9000, 300)
+    });
+    assert!(row.state == State::Thrashing && row.culprit().is_none());
+    assert_eq!(row.unseen, Some("No look.".into()));
+}
+
+#[test]
 fn many_small_files_are_blamed_together() {
     let site = |step: Step, _| {
         (1..200)

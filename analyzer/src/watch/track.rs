@@ -8,7 +8,8 @@ use crate::advise::{Options, Standing, Verdict, advise_profile};
 use crate::profile::{Profiler, Settings, known, own_limit, was_at_limit};
 use crate::workloads::Share;
 use pagetrail_formats::{
-    Charge, ChargeScope, Header, Loss, Name, WorkloadId, WorkloadName, add_known, setting,
+    Caveat, Charge, ChargeScope, Header, Loss, Name, WorkloadId, WorkloadName, add_known, setting,
+    thinned,
 };
 use std::ops::Range;
 
@@ -16,6 +17,8 @@ use std::ops::Range;
 /// refaults a second from an SSD.
 const TROUBLE_WAITING: f64 = 0.01;
 const TROUBLE_REFAULTS: f64 = 100.0;
+/// What `--max-cpu` may give up of the pages in use.
+const THINNINGS: [&str; 3] = [thinned::HEAPS, thinned::READS, thinned::MAPPINGS];
 
 /// What the kernel counted in the epochs of one frame.
 #[derive(Default)]
@@ -72,11 +75,12 @@ impl Track {
         self.objects.add(epoch, detail, time.end);
 
         let caveats = self.header.caveats.iter().chain(&epoch.caveats);
-        let hiding = caveats
-            .filter(|it| it.hides_pages)
-            .map(|it| it.text.clone());
+        let hiding = caveats.clone().find(|it| it.hides_pages);
+        let is_thin = |it: &&Caveat| THINNINGS.iter().any(|&code| it.code == code.into());
         let lost = (epoch.quality.lost_events > 0).then(|| "The recorder lost events.".into());
-        counts.unseen = hiding.chain(lost).next().or(counts.unseen.take());
+        let [hiding, thin] =
+            [hiding, caveats.clone().find(is_thin)].map(|it| Some(it?.text.clone()));
+        counts.unseen = hiding.or(lost).or(counts.unseen.take()).or(thin);
         counts.ns = counts.ns.saturating_add(time.end - time.start);
         add_known(&mut counts.major_faults, epoch.counters.major_faults);
         let Some(charge) = &detail.charge else { return };

@@ -21,7 +21,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(200);
 /// # use pagetrail_formats::{Follower, Source};
 /// let stop = std::sync::Arc::default();
 /// let mut follower = Follower::new("/var/lib/pagetrail", None, stop)?;
-/// while let Some(mut recording) = follower.next_recording() {
+/// while let Some(mut recording) = follower.next_recording()? {
 ///     while let Some(block) = recording.next_block()? {
 ///         // An epoch, as soon as it is written.
 ///     }
@@ -122,8 +122,9 @@ impl Follower {
         self.segments().iter().rev().any(Segment::is_being_written)
     }
 
-    /// The next recording. In a folder it waits for one to begin; a file is only one.
-    pub fn next_recording(&mut self) -> Option<Followed> {
+    /// The next recording. In a folder it waits for one to begin; a file is only one. It fails
+    /// on what a running recorder writes and this release cannot read.
+    pub fn next_recording(&mut self) -> Result<Option<Followed>> {
         while !self.patience.is_over() {
             let mut segments = self.segments();
             let present: BTreeSet<_> = segments.iter().map(|s| s.stamp.clone()).collect();
@@ -132,14 +133,17 @@ impl Follower {
                 self.done.insert(segment.stamp.clone());
                 match segment.read(&self.patience) {
                     Ok(reader) => {
-                        return Some(Followed {
+                        return Ok(Some(Followed {
                             header: reader.header().clone(),
                             reader,
                             segment,
                             patience: self.patience.clone(),
                             losses: std::mem::take(&mut self.losses),
                             has_ended: false,
-                        });
+                        }));
+                    }
+                    Err(error) if segment.is_being_written() && !self.patience.is_over() => {
+                        return Err(error);
                     }
                     Err(error) => self.losses.push(segment.unreadable(&error)),
                 }
@@ -150,7 +154,7 @@ impl Follower {
             self.done.extend(present);
             std::thread::sleep(POLL_INTERVAL);
         }
-        None
+        Ok(None)
     }
 
     fn segments(&self) -> BTreeSet<Segment> {

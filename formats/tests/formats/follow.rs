@@ -49,7 +49,7 @@ impl Watch {
         let mut follower = Follower::new(path, since, Arc::clone(&stop)).unwrap();
         let (tell, found) = mpsc::sync_channel(0);
         std::thread::spawn(move || {
-            while let Some(mut recording) = follower.next_recording() {
+            while let Some(mut recording) = follower.next_recording().unwrap() {
                 let year = recording.header().recording;
                 while let Some(Block::Epoch(epoch)) = recording.next_block().unwrap() {
                     tell.send(format!("{year}/{}", epoch.index))?;
@@ -150,11 +150,15 @@ fn it_knows_whether_a_recorder_runs_and_refuses_what_is_no_trace() {
     let mut hasty = follow(folder.path()).unwrap();
     assert!(hasty.is_being_written());
     hasty.stop_at_the_present();
-    let read = drain(hasty.next_recording().unwrap()).unwrap();
+    let read = drain(hasty.next_recording().unwrap().unwrap()).unwrap();
     assert_eq!((read.blocks.len(), read.losses), (1, vec![]));
-    assert!(hasty.next_recording().is_none());
+    assert!(hasty.next_recording().unwrap().is_none());
     drop(file);
     assert!(!follow(folder.path()).unwrap().is_being_written());
+    let later = [&whole[..8], &[9; 90]].concat();
+    let _running = begun(path(folder.path(), 2002, 0), &later);
+    let refused = hasty.next_recording().err().unwrap().to_string();
+    assert!(refused.contains("from a later release"), "{refused}");
     let other = folder.path().join("other");
     assert!(follow(&other).is_err());
     fs::write(&other, "text").unwrap();

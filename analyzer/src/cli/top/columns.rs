@@ -43,7 +43,8 @@ macro_rules! figure {
 }
 
 fn used(row: &Row) -> Option<String> {
-    Some(size(row.used) + if row.unseen.is_some() { "+" } else { "" })
+    let doubt = if row.unseen.is_some() { "~" } else { "" };
+    Some(format!("{doubt}{}", size(row.used)))
 }
 
 fn need(row: &Row) -> Option<String> {

@@ -27,7 +27,7 @@ Esc        Back                      g G          The first, the newest
 LIMIT      Its own memory limit
 CHARGE     What the kernel charges its cgroup, page cache included
 PINNED     What cannot be evicted without swap
-USED       The pages used in the last minute; + if some could not be seen
+USED       The pages used in the last minute; ~ if not all were seen
 NEED       The least it can do with, after 12 epochs; < if perhaps much less.
            Do not set a limit to it: the advised limit is under the list
 REFAULT/S  Evicted pages that had to be read again
@@ -160,7 +160,7 @@ impl Scene<'_> {
         at: usize,
         scroll: &mut ListState,
     ) {
-        let [above, below] = Layout::vertical([Fill(1), Length(3)]).areas(area);
+        let [above, below] = Layout::vertical([Fill(1), Length(4)]).areas(area);
         let width = usize::from(area.width).saturating_sub(MARK.len());
         let item = |row: &&Row| {
             let cause = row.culprit().map(|(holding, share)| {

@@ -177,7 +177,10 @@ impl Reader {
         if self.pace != Pace::Frames {
             follower.stop_at_the_present();
         }
-        std::iter::from_fn(|| follower.next_recording()).try_for_each(|one| self.read(one))
+        while let Some(recording) = follower.next_recording()? {
+            self.read(recording)?;
+        }
+        Ok(())
     }
 
     fn read(&self, mut source: impl Source) -> Result<()> {

@@ -7,6 +7,7 @@ use crate::cli::table::{Cell, Column, Format, Table};
 use crate::cli::{Status, progress, warn};
 use anyhow::anyhow;
 use pagetrail::watch::{Frame, Row};
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 const COLUMNS: [Column; 18] = [
@@ -52,11 +53,10 @@ pub fn print(mut feed: Feed, format: Format) -> anyhow::Result<Status> {
     }
     table.finish()?;
     if format == Format::Table {
-        for row in &frame.rows {
-            let notes = [words::cause(row), words::unseen(row)];
-            for note in notes.into_iter().flatten() {
-                writeln!(io::stdout(), "{}: {note}", row.name.name)?;
-            }
+        let causes = frame.rows.iter().filter_map(words::cause);
+        let unseen = BTreeSet::from_iter(frame.rows.iter().filter_map(words::unseen));
+        for note in causes.chain(unseen) {
+            writeln!(io::stdout(), "{note}")?;
         }
     }
     (seen.losses.iter()).for_each(|loss| warn(format_args!("{}: {loss}", feed.title)));

@@ -60,7 +60,12 @@ pub fn coverage(frame: &Frame) -> String {
 
 pub fn cause(row: &Row) -> Option<String> {
     let (holding, share) = row.culprit()?;
-    Some(format!("{} ({})", holding.name, share_of_refaults(share)))
+    Some(format!(
+        "{}: {} ({})",
+        row.name.name,
+        holding.name,
+        share_of_refaults(share)
+    ))
 }
 
 pub fn share_of_refaults(share: f64) -> String {
@@ -68,7 +73,7 @@ pub fn share_of_refaults(share: f64) -> String {
 }
 
 pub fn unseen(row: &Row) -> Option<String> {
-    Some(format!("It may use more. {}", row.unseen.as_ref()?))
+    Some(format!("~ {}", row.unseen.as_ref()?))
 }
 
 /// What `advise` would say.
