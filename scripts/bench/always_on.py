@@ -140,7 +140,9 @@ class Bench:
     def limits(self) -> dict[str, int]:
         table = output(self.options.analyzer, "advise", self.trace, "--format=csv")
         rows = csv.DictReader(io.StringIO(table))
-        return {row["name"]: int(row["bytes"] or 0) for row in rows if row["item"] == "workload-limit"}
+        return {
+            row["name"]: int(row["bytes"] or 0) for row in rows if row["item"] == "workload-limit"
+        }
 
     def start_fleet(self, stack: ExitStack) -> Path:
         """Gives the cgroup that Docker has put them all in."""

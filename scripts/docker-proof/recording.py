@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from life import Life
+from life import Life, Mark
 
 PAGES_A_BUSY_SECOND = 100
 """The default budget: 1% of the time that the workload is busy, at 100 us a page."""
@@ -23,8 +23,8 @@ class Times:
     steady: int = 60
 
 
-def record(life: Life, recorder: Path, trace: Path, times: Times) -> dict[str, Any]:
-    command = [str(recorder), "--container", life.container.name, "-o", str(trace)]
+def watch(life: Life, recorder: Path, trace: Path, times: Times, *flags: str) -> list[Mark]:
+    command = [str(recorder), *flags, "--container", life.container.name, "-o", str(trace)]
     trace.unlink(missing_ok=True)
     marks = [life.mark()]
     with subprocess.Popen([*command, f"--duration={times.recording}s"]) as process:
@@ -32,6 +32,11 @@ def record(life: Life, recorder: Path, trace: Path, times: Times) -> dict[str, A
             marks.append(life.mark(1))
     if process.returncode:
         raise RuntimeError(f"the recorder failed with status {process.returncode}")
+    return marks
+
+
+def record(life: Life, recorder: Path, trace: Path, times: Times) -> dict[str, Any]:
+    marks = watch(life, recorder, trace, times)
     baseline = life.measure(times.baseline)
     sets = sorted(mark.counters.usage - mark.counters.stat["inactive_file"] for mark in marks)
     busy = min(1, max(LEAST_CORES, baseline.cores))

@@ -35,7 +35,7 @@ class Score:
         return any(self.extra(name) > self.found["budget_pages_a_second"] for name in alive)
 
     def sizes(self) -> list[str]:
-        sizes = (self.found[key] for key in ("advised", "peak", "krr", "autoscaler"))
+        sizes = (self.found[key] for key in ("advised", "thin", "peak", "krr", "autoscaler"))
         cells = [f"{n / MIB:,.0f} ({self.excess(n):+.0%})" if n else "none" for n in sizes]
         return [f"`{self.name}`", f"{self.found['smallest_mib']:,}", *cells]
 
@@ -88,13 +88,18 @@ def report(runs: list[Run]) -> bool:
         scores = []
         for run in (run for run in runs if run.half == half):
             if {"advised", "smallest_mib"} <= run.found.keys():
-                scores.append(Score(run.service.name, run.service.needs_all, run.found, run.trials()))
+                scores.append(
+                    Score(run.service.name, run.service.needs_all, run.found, run.trials())
+                )
             else:
                 print(f"{run.service.name}: left out; it needs the steps truth and trial")
                 safe = False
         if not scores:
             continue
-        table(f"{half},smallest,advised,`memory.peak`,KRR,autoscaler", [s.sizes() for s in scores])
+        table(
+            f"{half},smallest,advised,at 1% CPU,`memory.peak`,KRR,autoscaler",
+            [s.sizes() for s in scores],
+        )
         head = f"{half},budget,running,MiB to settle,restarted,MiB to warm,p50,p99"
         table(head, [score.effects() for score in scores])
         judged = targets(scores)

@@ -27,6 +27,7 @@ class Run:
     def __post_init__(self) -> None:
         self.work = self.folder / "work" / self.service.name
         self.trace = self.folder / self.half / f"{self.service.name}.pgt"
+        self.thin_trace = self.trace.with_suffix(".thin.pgt")
         self.file = self.trace.with_suffix(".json")
         self.found: dict[str, Any] = json.loads(self.file.read_text()) if self.file.exists() else {}
 
@@ -53,6 +54,7 @@ class Run:
             if "no_limit" not in self.found:
                 self.trace.parent.mkdir(parents=True, exist_ok=True)
                 seen = recording.record(first, self.recorder, self.trace, self.times)
+                recording.watch(first, self.recorder, self.thin_trace, self.times, "--max-cpu=1%")
                 self.keep("recorded", **seen, curve=[])
             prober = smallest.Prober(first, lives, self.found["budget_pages_a_second"])
 
@@ -68,8 +70,8 @@ class Run:
 
     def advise(self) -> None:
         """This alone is done each time, since the model may have changed."""
-        limit = trial.advise(self.analyzer, self.trace)
-        self.keep(f"advised {limit // MIB} MiB" if limit else "no number", advised=limit)
+        limit, thin = (trial.advise(self.analyzer, it) for it in (self.trace, self.thin_trace))
+        self.keep(f"advised {limit // MIB} MiB" if limit else "no number", advised=limit, thin=thin)
 
     def trials(self) -> dict[str, Any]:
         """Those of the present advice."""
