@@ -20,6 +20,7 @@ from statistics import median
 
 HERE = Path(__file__).resolve().parent
 MIB = 1 << 20
+CGROUPS = Path("/sys/fs/cgroup")
 CONTAINERS, IMAGE = 30, "pagetrail-bench"
 SETTLING_SECONDS = 20
 DATABASE = """
@@ -39,6 +40,11 @@ def report(what: str, figure: str, target: str = "", is_met: bool | None = None)
 
 def output(*command: object) -> str:
     return subprocess.check_output([str(word) for word in command], text=True)
+
+
+def compile_loads(folder: Path) -> Path:
+    output("cc", "-O2", "-static", "-o", folder / "loads", HERE / "loads.c")
+    return folder / "loads"
 
 
 def cpu_of(pid: int) -> float:
@@ -96,10 +102,9 @@ class Load:
 
 
 class Bench:
-    def __init__(self, options: argparse.Namespace, folder: Path) -> None:
+    def __init__(self, options: argparse.Namespace, folder: Path, loads: Path) -> None:
         self.options, self.folder = options, folder
-        self.loads, self.trace = folder / "loads", folder / "trace.pgt"
-        output("cc", "-O2", "-static", "-o", self.loads, HERE / "loads.c")
+        self.loads, self.trace = loads, folder / "trace.pgt"
 
     def data(self, name: str, mib: float) -> Path:
         """Written a page at a time, so that it is cached in small folios: the most there is to clear."""
@@ -151,8 +156,7 @@ class Bench:
             ["docker", "import", "-", IMAGE], input=bytes(10240), capture_output=True, check=True
         )
         stack.callback(output, "docker", "rmi", IMAGE)
-        cgroups = Path("/sys/fs/cgroup")
-        stack.callback(lambda: [left.rmdir() for left in cgroups.glob(f"*/{parent}")])
+        stack.callback(remove_cgroup, parent)
         for nth in range(CONTAINERS):
             # The largest has three times the data of the smallest.
             part = scale * (0.5 + nth / (CONTAINERS - 1)) / CONTAINERS
@@ -175,7 +179,7 @@ class Bench:
             run += [f"--volume={self.folder}:{self.folder}:ro", IMAGE]
             Load(stack, *run, self.loads, "service", int(16384 * part), *files, int(50_000 * part))
         return next(
-            path for path in (cgroups / "memory" / parent, cgroups / parent) if path.exists()
+            path for path in (CGROUPS / "memory" / parent, CGROUPS / parent) if path.exists()
         )
 
     def fleet(self) -> None:
@@ -264,6 +268,13 @@ class Bench:
             report(what, str(cost), "1%, 100 MiB", cost.is_within())
 
 
+def remove_cgroup(name: str) -> None:
+    """Docker leaves the parent that it made, in each hierarchy."""
+    for folder in [*CGROUPS.glob(name), *CGROUPS.glob(f"*/{name}")]:
+        if folder.exists():
+            folder.rmdir()
+
+
 def peak_memory(pid: int) -> int:
     """With its eBPF maps, but for the ring, which is mapped and so in the resident size already."""
 
@@ -292,7 +303,7 @@ def main() -> None:
     options = parser.parse_args()
     print("| What | Measured | Target | |\n| --- | --- | --- | --- |", flush=True)
     with tempfile.TemporaryDirectory(dir="/var/tmp") as folder:
-        bench = Bench(options, Path(folder))
+        bench = Bench(options, Path(folder), compile_loads(Path(folder)))
         for part in options.parts:
             parts[part](bench)
 
