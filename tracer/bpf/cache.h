@@ -112,25 +112,25 @@ static __always_inline void report_cached(struct repeats *r, struct address_spac
 }
 
 /* This CPU's state, if the current process is traced. */
-static __always_inline struct repeats *hear_traced(void)
+static __always_inline struct repeats *run_if_traced(enum run run)
 {
-	struct repeats *r = hear();
+	struct repeats *r = count_run(run);
 
 	return r && is_traced(r, own_tgid(typed_task())) ? r : NULL;
 }
 
 static __always_inline int report_range_used(struct bpf_raw_tracepoint_args *ctx, u64 last, enum cache_use use)
 {
-	struct repeats *r = hear_traced();
+	struct repeats *r = run_if_traced(RUN_HEARING);
 
 	if (r)
 		report_cached(r, (void *)ctx->args[0], ctx->args[1], last, use);
 	return 0;
 }
 
-static __always_inline int report_folio_used(struct folio *folio, enum cache_use use)
+static __always_inline int report_folio_used(struct folio *folio, enum cache_use use, enum run run)
 {
-	struct repeats *r = hear_traced();
+	struct repeats *r = run_if_traced(run);
 
 	if (r) {
 		u64 first = folio_index(folio);
@@ -163,12 +163,12 @@ int cache_faulted(struct bpf_raw_tracepoint_args *ctx)
 SEC("raw_tp")
 int cache_dirtied(struct bpf_raw_tracepoint_args *ctx)
 {
-	return report_folio_used((void *)ctx->args[0], CACHE_WRITE);
+	return report_folio_used((void *)ctx->args[0], CACHE_WRITE, RUN_HEARING);
 }
 
 /* Where even those cost too much or are missing, what comes from storage still names a file that thrashes. */
 SEC("raw_tp")
 int cache_missed(struct bpf_raw_tracepoint_args *ctx)
 {
-	return report_folio_used((void *)ctx->args[0], CACHE_READ);
+	return report_folio_used((void *)ctx->args[0], CACHE_READ, RUN_CHURN);
 }

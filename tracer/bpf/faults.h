@@ -10,7 +10,7 @@ int faulted(struct fault *fault)
 	struct fault_record record = { .page = fault->address >> PAGE_SHIFT };
 	struct walk *w;
 
-	hear();
+	count_run(RUN_HEARING);
 	if (IS_ON_PRESENT_PAGE(fault) || !find_traced(current_tgid()) ||
 	    !(w = begin_walk(current_task(), record.page, record.page + 1)))
 		return 0;

@@ -215,7 +215,7 @@ SEC("raw_tp")
 int page_cached(struct bpf_raw_tracepoint_args *ctx)
 {
 	struct folio *folio = (void *)ctx->args[0];
-	struct repeats *r = hear();
+	struct repeats *r = count_run(RUN_CHURN);
 	u32 tgid = current_tgid();
 	struct io_record record = {};
 
@@ -254,7 +254,7 @@ SEC("raw_tp")
 int page_uncached(struct bpf_raw_tracepoint_args *ctx)
 {
 	struct folio *folio = (void *)ctx->args[0];
-	struct repeats *r = hear();
+	struct repeats *r = count_run(RUN_CHURN);
 
 	if (!r)
 		return 0;

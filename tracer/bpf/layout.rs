@@ -32,6 +32,8 @@ pub const TARGET_TREE: u32 = 0;
 pub const TARGET_COMMAND: u32 = 1;
 pub const TARGET_CGROUP: u32 = 2;
 pub const TARGET_SYSTEM: u32 = 3;
+pub const RUN_HEARING: u32 = 0;
+pub const RUN_CHURN: u32 = 1;
 pub const CGROUP_PEAK: u32 = 0;
 pub const CGROUP_RECLAIMABLE_SLAB: u32 = 1;
 pub const CGROUP_PEAK_WATCHERS: u32 = 2;
@@ -86,8 +88,8 @@ pub mod status {
     pub const unseen: usize = 16;
     pub const evicted: usize = 24;
     pub const resume: usize = 32;
-    pub const heard: usize = 40;
-    pub const END: usize = 48;
+    pub const runs: usize = 40;
+    pub const END: usize = 56;
 }
 
 pub mod header {

@@ -21,12 +21,15 @@ struct config {
 #define THIN_HEAP 1
 #define THIN_READS 2
 
+/* A program that follows uses, and may be detached; one on pages that enter or leave the cache. */
+enum run { RUN_HEARING, RUN_CHURN };
+
 struct status {
 	u64 lost, lost_in_cgroups; /* events of anyone's, and of those in `losers` */
 	u64 unseen; /* UNSEEN_* since the last epoch */
 	u64 evicted; /* pages of mapped files that the workload has used or loaded */
 	u64 resume; /* where an unfinished sample goes on */
-	u64 heard; /* about how often the programs on busy tracepoints have run, for anyone */
+	u64 runs[2]; /* about how often programs have run for anyone, by `enum run` */
 };
 
 #define UNSEEN_IO_URING 1

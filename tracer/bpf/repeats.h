@@ -11,22 +11,22 @@
 struct repeats {
 	u64 last_file, last_page, last_index, last_sampled, jumps;
 	u64 asked, is_traced, thinning; /* see `is_traced` */
-	u64 heard;
+	u64 runs[2];
 	struct {
 		u64 tag, pages;
 	} slots[REPEAT_SLOTS];
 };
 SCRATCH(repeats, struct repeats)
 
-#define HEARD_BATCH 256
+#define RUNS_BATCH 256
 
 /* Counts a run of a program on a busy tracepoint, and gives this CPU's state. */
-static __always_inline struct repeats *hear(void)
+static __always_inline struct repeats *count_run(enum run run)
 {
 	struct repeats *r = repeats();
 
-	if (r && ++r->heard % HEARD_BATCH == 0)
-		__sync_fetch_and_add(&shared.status.heard, HEARD_BATCH);
+	if (r && ++r->runs[run] % RUNS_BATCH == 0)
+		__sync_fetch_and_add(&shared.status.runs[run], RUNS_BATCH);
 	return r;
 }
 

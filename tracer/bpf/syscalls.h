@@ -121,7 +121,7 @@ int call_entered(struct bpf_raw_tracepoint_args *ctx)
 SEC("raw_tp")
 int call_returned(struct bpf_raw_tracepoint_args *ctx)
 {
-	struct repeats *r = hear();
+	struct repeats *r = count_run(RUN_HEARING);
 	s64 result = ctx->args[1];
 
 	learn_registers(ctx->args[0]);

@@ -52,9 +52,10 @@ pub trait Feed {
         false
     }
 
-    /// About how often its programs on busy tracepoints have run, for any process.
-    fn heard(&self) -> u64 {
-        0
+    /// About how often its programs have run for any process: to follow uses, and for pages that
+    /// enter or leave the cache.
+    fn runs(&self) -> [u64; 2] {
+        [0; 2]
     }
 
     fn can_hear_cache(&self) -> bool {

@@ -21,19 +21,19 @@ use aya::Ebpf;
 use aya::maps::{Array, HashMap, MapData, RingBuf};
 use faults::FaultHook;
 use hooks::Hooks;
-use layout::{THIN_HEAP, THIN_READS, WALK_DONE, WALK_UNFINISHED, status};
+use layout::{RUN_CHURN, RUN_HEARING, THIN_HEAP, THIN_READS, WALK_DONE, WALK_UNFINISHED, status};
 use std::os::fd::{AsFd, BorrowedFd};
 
 /// Tables per call of the `sample` program: with their frames, a seventh of the ring.
 const TABLES_PER_CALL: u64 = 256;
 
 /// `shared` of `bpf/common.h`, and the places in it of the fields of `struct status`.
-type Shared = [u64; 18];
+type Shared = [u64; 19];
 const LOST: usize = status::lost / 8;
 const LOST_IN_CGROUPS: usize = status::lost_in_cgroups / 8;
 const EVICTED: usize = status::evicted / 8;
 const RESUME: usize = status::resume / 8;
-const HEARD: usize = status::heard / 8;
+const RUNS: usize = status::runs / 8;
 
 pub struct BpfFeed {
     ebpf: Ebpf,
@@ -172,8 +172,9 @@ impl Feed for BpfFeed {
         self.fault_hook.is_some() || hearing != Hearing::Calls
     }
 
-    fn heard(&self) -> u64 {
-        self.shared.get(&0, 0).map_or(0, |now| now[HEARD])
+    fn runs(&self) -> [u64; 2] {
+        let now = self.shared.get(&0, 0).unwrap_or_default();
+        [RUN_HEARING, RUN_CHURN].map(|run| now[RUNS + run as usize])
     }
 
     fn can_hear_cache(&self) -> bool {

@@ -7,10 +7,11 @@ use crate::sampler::feed::Feed;
 use crate::sampler::machine;
 
 /// What a program's run takes, against what the programs add to a system call that they ignore: for
-/// a system call of any process, in the page cache, and to send a record. `scripts/bench/always_on.py`
-/// sets the estimate beside a measurement.
+/// a system call of any process, a use in the page cache, a page that enters or leaves it, and to
+/// send a record. `scripts/bench/always_on.py speed` measures the second.
 const OF_CALL: f64 = 1.5;
 const OF_CACHE: f64 = 0.4;
+const OF_CHURN: f64 = 0.6;
 const OF_RECORD: f64 = 2.0;
 /// The time to take in a record is the mean of about this many.
 const RECENT_RECORDS: f64 = 20_000.0;
@@ -30,9 +31,9 @@ pub fn time_a_call() -> f64 {
 #[derive(Clone, Copy)]
 pub struct Costs {
     pub elapsed: f64,
-    /// In the programs, whether or not they sent anything.
+    /// In the programs that follow uses, whether or not they sent anything.
     pub hearing: f64,
-    /// The same with the records that they sent.
+    /// In all programs, with the records that they sent.
     pub in_kernel: f64,
     /// Of one record, from its program to the journal.
     pub per_record: f64,
@@ -42,7 +43,7 @@ pub struct Gauge {
     call_ns: f64,
     /// The recent records, and the time that taking them in took.
     drained: (f64, f64),
-    last: (u64, u64),
+    last: (u64, [u64; 2]),
     /// All that the programs have taken.
     pub hooks_ns: f64,
 }
@@ -53,7 +54,7 @@ impl Gauge {
         Self {
             call_ns: (time_a_call() - plain_call_ns).max(plain_call_ns / 2.0),
             drained: (0.0, 0.0),
-            last: (machine::now(), feed.heard()),
+            last: (machine::now(), feed.runs()),
             hooks_ns: 0.0,
         }
     }
@@ -67,15 +68,16 @@ impl Gauge {
     }
 
     pub fn read(&mut self, feed: &dyn Feed, hearing: Hearing, traffic: &Traffic) -> Costs {
-        let now = (machine::now(), feed.heard());
-        let (then, heard) = std::mem::replace(&mut self.last, now);
+        let now = (machine::now(), feed.runs());
+        let (then, before) = std::mem::replace(&mut self.last, now);
         let each = match hearing {
             Hearing::Calls => OF_CALL,
             Hearing::Cache | Hearing::Misses => OF_CACHE,
         };
-        let hearing = now.1.saturating_sub(heard) as f64 * each * self.call_ns;
+        let [heard, churn] = [0, 1].map(|at| now.1[at].saturating_sub(before[at]) as f64);
+        let hearing = heard * each * self.call_ns;
         let records = traffic.others + traffic.transfers.values().sum::<u64>();
-        let in_kernel = hearing + records as f64 * OF_RECORD * self.call_ns;
+        let in_kernel = hearing + (churn * OF_CHURN + records as f64 * OF_RECORD) * self.call_ns;
         self.hooks_ns += in_kernel;
         Costs {
             elapsed: (now.0 - then) as f64,

@@ -244,7 +244,8 @@ impl Thrift {
     pub fn end_sample(&mut self, epoch: &Epoch, detail: &Detail, cpu_ns: u64) {
         let elapsed = (machine::now() - self.began.0) as f64;
         let spent = (machine::process_cpu() - self.began.1) as f64 + self.in_kernel_ns;
-        let overhead = (spent - self.reads_ns - self.pages_ns) / elapsed;
+        // More would take no more from the pages, and only be slow to forget.
+        let overhead = ((spent - self.reads_ns - self.pages_ns) / elapsed).min(self.share * AIM);
         let weight = 1.0 / self.samples.min(8) as f64;
         self.overhead += (overhead - self.overhead) * weight;
         self.bare_sample_ns += (cpu_ns as f64 - self.pages_ns - self.bare_sample_ns) * weight;
