@@ -31,6 +31,7 @@ struct traced {
 	u64 has_slept; /* since the sample before that */
 	u64 cgroup;
 	u64 last_unseen;
+	u64 high_water; /* its largest resident size, as of the last sample */
 	u64 thinning; /* THIN_* */
 	struct extent most;
 };

@@ -42,7 +42,7 @@ enum pageflags { PG_head };
 enum cgroup_subsys_id { memory_cgrp_id };
 enum memcg_memory_event { MEMCG_OOM_KILL, MEMCG_NR_MEMORY_EVENTS };
 enum node_stat_item { NR_SLAB_RECLAIMABLE_B };
-enum { MM_ANONPAGES = 1, MM_SWAPENTS = 2 };
+enum { MM_FILEPAGES, MM_ANONPAGES, MM_SWAPENTS, MM_SHMEMPAGES };
 
 #pragma clang attribute push(__attribute__((preserve_access_index)), apply_to = record)
 
@@ -159,7 +159,7 @@ struct mm_struct {
 	struct task_struct *owner;
 	void *pgd;
 	atomic64_t pgtables_bytes;
-	unsigned long start_brk, brk, start_stack, arg_start, arg_end;
+	unsigned long hiwater_rss, start_brk, brk, start_stack, arg_start, arg_end;
 	struct mmu_notifier_subscriptions *notifier_subscriptions;
 	struct percpu_counter rss_stat[4];
 };
@@ -285,17 +285,20 @@ static __always_inline u64 mix(u64 hash, u64 value)
 	return hash ^ hash >> 32;
 }
 
-/* The private pages of an address space, resident or in swap, less what processors have yet to add. */
+/* Two kinds of an address space's pages, less what processors have yet to add. */
+#define PAGES_OF(mm, one, other)                                                                                      \
+	({                                                                                                            \
+		struct mm_struct___plain_counters *plain_ = (void *)(mm);                                             \
+		s64 pages_ = bpf_core_type_exists(struct mm_rss_stat) ?                                               \
+			READ(plain_, rss_stat.count[one].counter) + READ(plain_, rss_stat.count[other].counter) :     \
+			READ(mm, rss_stat[one].count) + READ(mm, rss_stat[other].count);                              \
+		(u64)(pages_ > 0 ? pages_ : 0);                                                                       \
+	})
+
+/* Resident or in swap. */
 static __always_inline u64 private_pages(struct mm_struct *mm)
 {
-	struct mm_struct___plain_counters *plain = (void *)mm;
-	s64 pages;
-
-	if (bpf_core_type_exists(struct mm_rss_stat))
-		pages = READ(plain, rss_stat.count[MM_ANONPAGES].counter) + READ(plain, rss_stat.count[MM_SWAPENTS].counter);
-	else
-		pages = READ(mm, rss_stat[MM_ANONPAGES].count) + READ(mm, rss_stat[MM_SWAPENTS].count);
-	return pages > 0 ? pages : 0;
+	return PAGES_OF(mm, MM_ANONPAGES, MM_SWAPENTS);
 }
 
 static __always_inline u32 folio_order(struct folio *folio)

@@ -107,6 +107,17 @@ static __always_inline void note_extent(struct traced *process)
 		process->most.table_bytes = bytes;
 }
 
+/* Without those calls, the kernel's own mark tells of a peak, if that is the process's highest. A
+ * file that it had mapped only then counts as private. */
+static __always_inline void note_high_water(struct traced *process, struct mm_struct *mm)
+{
+	u64 mark = READ(mm, hiwater_rss), mapped = PAGES_OF(mm, MM_FILEPAGES, MM_SHMEMPAGES);
+
+	if (config.lacks_calls && mark > process->high_water && mark > mapped + process->most.private_pages)
+		process->most.private_pages = mark - mapped;
+	process->high_water = mark;
+}
+
 /* Reports a process, with its largest extent if that is given. Leaves one of its threads that has
  * memory in the census. */
 __noinline int report_process(u64 leader_address, u64 kind, u64 most_pages, u64 most_table_bytes, u64 most_threads)
@@ -192,6 +203,7 @@ __noinline int adopt(u64 leader_address, u64 kind)
 	struct extent most = take_extent(tgid); /* of the program that it ran before */
 	struct traced *maker = find_traced(current_tgid());
 
+	entry.high_water = READ(leader, mm, hiwater_rss);
 	if (maker && maker->cgroup == entry.cgroup)
 		entry.thinning = maker->thinning;
 	if (!visible_pid(leader_address)) {

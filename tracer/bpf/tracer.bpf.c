@@ -127,6 +127,8 @@ int sample(struct bpf_raw_tracepoint_args *ctx)
 	struct task_struct *thread = leader;
 	bool is_first_call = !ctx->args[1] && !ctx->args[3];
 
+	if (is_first_call)
+		note_high_water(process, READ(leader, mm));
 	if (is_first_call || !READ(leader, mm)) {
 		report_with(leader, USAGE, take_extent(tgid));
 		thread = c->live_thread;

@@ -13,6 +13,7 @@ pub fn cases() -> Vec<Case> {
         Case::alone("max_cpu::mapped_use_waits_for_a_look", mappings),
         Case::alone("max_cpu::what_fits_is_exact", fits).needs_ebpf(),
         Case::alone("max_cpu::sampled_reads", sampled_reads),
+        Case::alone("max_cpu::a_brief_peak_without_system_calls", brief_peak),
         Case::alone("max_cpu::a_short_workload_is_spared", short),
     ];
     cases.extend([Fs::Disk, Fs::Overlay].map(|fs| {
@@ -211,6 +212,27 @@ fn without_calls(lab: &mut Lab, fs: Fs) -> Outcome {
     Ok(())
 }
 
+fn brief_peak(lab: &mut Lab) -> Outcome {
+    let child = Child::start(|pause| {
+        pause();
+        drop(Mapping::filled((32 << 20) / page_size()));
+        pause();
+    });
+    attach_to_self(lab, "10%")?;
+    until(lab, thinned::CALLS, storm);
+    // No reading of the counters is to fall in the peak.
+    lab.recorder().stop();
+    child.step();
+    lab.recorder().signal(Signal::SIGCONT);
+    let charge = lab.epoch().detail.charge.unwrap();
+    let peak = charge.pinned_peak.unwrap_or(charge.fullest.pinned());
+    lab.check(
+        peak > charge.end.pinned() + (28 << 20),
+        format!("{charge:?}"),
+    );
+    Ok(())
+}
+
 /// A process goes round a mapped file of four times its cgroup's limit.
 fn short(lab: &mut Lab) -> Outcome {
     let group = Group::make(&format!("/short-{}", lab.source))?;
@@ -231,7 +253,10 @@ fn short(lab: &mut Lab) -> Outcome {
     ));
     let key = pagetrail_formats::setting::MULTI_GEN_LRU.into();
     let is_harmed = lab.source == "pte" && lab.recorder().header().settings[&key] == "on".into();
-    skip_unless(is_harmed || lab.source == "idle", "the classic LRU takes no harm from `pte`")?;
+    skip_unless(
+        is_harmed || lab.source == "idle",
+        "the classic LRU takes no harm from `pte`",
+    )?;
     let is_put_off = [(); 4].map(|()| {
         child.step();
         has(&lab.epoch(), thinned::MAPPINGS)
