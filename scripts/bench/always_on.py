@@ -61,6 +61,7 @@ class Cost:
     stall_ms: float = 0
     mb_a_day: float = 0
     lost: str = ""
+    total_ms: float = 0
 
     def __str__(self) -> str:
         return (
@@ -107,7 +108,6 @@ class Bench:
         self.loads, self.trace = loads, folder / "trace.pgt"
 
     def data(self, name: str, mib: float) -> Path:
-        """Written a page at a time, so that it is cached in small folios: the most there is to clear."""
         with (self.folder / name).open("wb", buffering=0) as file:
             for _ in range(int(mib * 256)):
                 file.write(b"x" * 4096)
@@ -136,10 +136,13 @@ class Bench:
             finally:
                 process.terminate()
             log = process.communicate()[1]
-        found = re.search(r"at most ([\d.]+) ms.*added about ([\d.]+) s", log, re.DOTALL)
+        found = re.search(
+            r"took ([\d.]+) s.*at most ([\d.]+) ms.*added about ([\d.]+) s", log, re.DOTALL
+        )
         if not found:
             raise SystemExit(f"the recorder failed:\n{log}")
-        cost.stall_ms, cost.ebpf = float(found[1]), float(found[2]) / (began + seconds - started)
+        cost.stall_ms, cost.ebpf = float(found[2]), float(found[3]) / (began + seconds - started)
+        cost.total_ms = float(found[1]) * 1000
         cost.lost = ", lost events" if "warning: lost" in log else ""
 
     def limits(self) -> dict[str, int]:
@@ -267,6 +270,37 @@ class Bench:
                     work(self.options.seconds / 2)
             report(what, str(cost), "1%, 100 MiB", cost.is_within())
 
+    def model(self) -> None:
+        """Under a budget only mapped files cost by their size. Draws a line through two sizes, checks
+        it at a third, and goes on to machines of which a fifth is mapped."""
+
+        def measure(gib: float) -> list[float]:
+            with (self.folder / "sparse").open("wb") as file:
+                file.truncate(int(gib * 1024) * MIB)
+            with ExitStack() as stack:
+                files = self.folder / "sparse", self.data("read", 1)
+                pid = Load(stack, self.loads, "service", 1, *files, 20_000).process.pid
+                # Its only sample is the last, which has a look.
+                with self.recording("1%", "--pid", pid, settle=int) as cost:
+                    time.sleep(3)
+            return [cost.total_ms, cost.stall_ms, cost.memory_mib]
+
+        def worded(figures: list[float]) -> str:
+            return "{:,.0f} ms a look, stall {:,.0f} ms, {:,.0f} MiB".format(*figures)
+
+        small, middle, large = (gib * self.options.scale for gib in (4, 8, 16))
+        first, second = measure(small), measure(middle)
+
+        def line(gib: float) -> list[float]:
+            pairs = zip(first, second, strict=True)
+            return [a + (b - a) * (gib - small) / (middle - small) for a, b in pairs]
+
+        report(f"{small:g} GiB mapped", worded(first))
+        report(f"{middle:g} GiB mapped", worded(second))
+        report(f"{large:g} GiB mapped", worded(measure(large)), worded(line(large)))
+        for gib in 256, 2048:
+            report(f"A machine of {gib} GiB", "", worded(line(gib / 5)))
+
 
 def remove_cgroup(name: str) -> None:
     """Docker leaves the parent that it made, in each hierarchy."""
@@ -290,7 +324,9 @@ def peak_memory(pid: int) -> int:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (Bench.fleet, Bench.speed, Bench.extremes)}
+    parts = {
+        part.__name__: part for part in (Bench.fleet, Bench.speed, Bench.extremes, Bench.model)
+    }
     release = HERE.parent.parent / "target/release"
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=parts)
