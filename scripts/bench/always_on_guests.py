@@ -46,7 +46,7 @@ def reclaim(bench: Bench, seconds: int) -> bool:
     for share in "alone", "none", "1%":
         Path("/proc/sys/vm/drop_caches").write_text("1")
         with ExitStack() as stack:
-            cgroup = start(stack, share, "100M", bench.loads, "service", 1, *files, 2000)
+            cgroup = start(stack, share, "100M", bench.loads, "service", 1, *files, 700)
             warm, target = time.monotonic() + 90, ("--source=pte", "--cgroup", cgroup)
             with nullcontext() if share == "alone" else bench.recording(share, *target, settle=int):
                 time.sleep(warm - time.monotonic())
