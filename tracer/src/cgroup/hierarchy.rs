@@ -55,6 +55,18 @@ impl Hierarchy {
         &self.mounts[0].mount_point
     }
 
+    /// Whether it shows only a container, and that holds a whole system which we are a part of, as
+    /// a node of kind or minikube does. Its first process is then in a cgroup beside ours.
+    pub fn is_of_contained_system(&self) -> bool {
+        let has = |file| self.top().join(file).exists();
+        let is_true_root = match self.number {
+            0 => !has("cgroup.type"),
+            _ => has("release_agent"),
+        };
+        let (first, own) = (self.folder_of(1), self.folder_of(std::process::id()));
+        !is_true_root && first.is_some() && own.is_some() && first != own
+    }
+
     /// A cgroup's folder as `/proc/PID/cgroup` would name it.
     pub fn path_of(&self, folder: &Path) -> Option<PathBuf> {
         self.mounts.iter().find_map(|mount| {

@@ -3,6 +3,7 @@
 use super::disk::Disk;
 use super::layout::{self, Role};
 use super::{Workload, runtime};
+use crate::cgroup::Hierarchy;
 use anyhow::{Result, anyhow, bail, ensure};
 use pagetrail_formats::{WorkloadKind, WorkloadName, WorkloadQuery};
 use std::collections::BTreeSet;
@@ -102,7 +103,8 @@ impl Tree {
     pub fn choose(&self, query: &WorkloadQuery) -> Result<Choice> {
         // Only the true root of version 2 has no type.
         ensure!(
-            !self.top.join("cgroup.type").exists(),
+            !self.top.join("cgroup.type").exists()
+                || Hierarchy::of(&self.top).is_some_and(|it| it.is_of_contained_system()),
             "{query}: {} holds only this container's cgroups; mount the host's there, or give --cgroup",
             self.top.display()
         );

@@ -83,6 +83,8 @@ fn record(
     let follower = args.query().map(Follower::find).transpose()?;
     let target = target::choose(args, child.as_deref(), follower.as_ref())?;
     let source = sampler::resolve(match args.source {
+        // Idle flags are the whole kernel's, and the recorders of its other nodes are out of sight.
+        Source::Auto if target::contained_system().is_some() => SourceChoice::Pte,
         Source::Auto => SourceChoice::Auto,
         Source::Idle => SourceChoice::Idle,
         Source::Pte => SourceChoice::Pte,

@@ -44,8 +44,14 @@ pub fn choose(
         (Some(child), ..) => Target::Command(child.pid()),
         (_, Some(pid), _) => Target::Pid(check_pid(pid)?),
         (_, _, Some(path)) => Target::Cgroup(find_cgroup(path)?),
-        _ => Target::System,
+        _ => contained_system().map_or(Target::System, Target::Cgroup),
     })
+}
+
+/// The cgroup that is the whole system, where that is a container.
+pub fn contained_system() -> Option<PathBuf> {
+    let hierarchy = Hierarchy::of_memory().filter(Hierarchy::is_of_contained_system)?;
+    Some(hierarchy.top().into())
 }
 
 fn check_pid(pid: u32) -> Result<u32> {
@@ -99,6 +105,7 @@ pub fn header(args: &RecordArgs, target: &Target, named: Option<&Follower>) -> H
             words.collect::<Vec<_>>().join(" ").into()
         }
         Target::Pid(pid) => format!("pid {pid}").into(),
+        Target::Cgroup(_) if args.system => "system".into(),
         Target::Cgroup(path) => match named {
             Some(named) => named.name.to_target(),
             None => Name([b"cgroup ", path.as_os_str().as_encoded_bytes()].concat()),

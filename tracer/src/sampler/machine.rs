@@ -61,7 +61,8 @@ pub fn check_pid_namespace(target: &Target) -> Result<()> {
     ensure!(
         is_first || !matches!(target, Target::System),
         "--system cannot see the whole machine from inside a pid namespace; \
-         run it on the host, or in a container started with --pid=host"
+         run it on the host, or in a container started with --pid=host (in Kubernetes, hostPID: true). \
+         A node that is itself a container needs a cgroup namespace of its own"
     );
     Ok(())
 }
