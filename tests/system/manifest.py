@@ -23,7 +23,7 @@ def is_valid(resource: Any, version: str) -> bool:
 
 def podman_arguments(pod: Any) -> list[str]:
     """Fails on a setting that it does not know, which may be a privilege that the test would lack."""
-    (container,) = pod.pop("containers")
+    (container,) = (one for one in pod.pop("containers") if one["name"] == "record")
     security = container.pop("securityContext")
     capabilities = security.pop("capabilities")
     volumes = {volume["name"]: volume["hostPath"]["path"] for volume in pod.pop("volumes")}
@@ -39,7 +39,8 @@ def podman_arguments(pod: Any) -> list[str]:
     # Podman's own default is the same, and the guest has neither AppArmor's profiles nor SELinux.
     assert security.pop("seccompProfile") == {"type": "RuntimeDefault"}
     harmless = {"appArmorProfile", "seLinuxOptions", "name", "imagePullPolicy", "nodeSelector"}
-    unknown = {*pod, *container, *security} - harmless - {"automountServiceAccountToken"}
+    harmless |= {"automountServiceAccountToken", "tolerations", "terminationMessagePolicy"}
+    unknown = {*pod, *container, *security} - harmless
     assert not unknown, f"no podman argument is known for {unknown}"
     return words
 

@@ -3,15 +3,19 @@
 
 POD_UID=0f1e2d3c-4b5a-6978-8796-a5b4c3d2e1f0
 
+build_image() {
+    set_up_podman
+    "$CHECKOUT/scripts/image-root" /usr/bin context
+    podman build --quiet -f "$CHECKOUT/packaging/Containerfile" -t pagetrail-record context >/dev/null
+}
+
 # A container that is not root's, placed and linked as the kubelet would. It has 6,000 files in
 # a tmpfs, and reads the 256 pages of data/served again and again.
 set_up_node() {
     [ ! -d /var/log/pods ] || return 0
     local id
-    set_up_podman
-    mkdir -p context /var/lib/pagetrail /run/pagetrail /var/log/containers "/var/log/pods/shop_api-0_$POD_UID"
-    cp "$(command -v pagetrail-record)" context
-    podman build --quiet -f "$CHECKOUT/packaging/Containerfile" -t pagetrail-record context >/dev/null
+    build_image
+    mkdir -p /var/lib/pagetrail /run/pagetrail /var/log/containers "/var/log/pods/shop_api-0_$POD_UID"
     head -c 1M /dev/urandom >data/served
     # shellcheck disable=SC2016 # The container's shell expands these.
     id=$(podman run --detach --user 1000 --cgroup-parent "kubepods-pod${POD_UID//-/_}.slice" busybox \
