@@ -2,8 +2,8 @@
 //!
 //!     cargo run --release --no-default-features --example fortnight -- FOLDER [WORKLOADS]
 //!
-//! The workload is made to be hard to store: every window has other heaps and files as its largest,
-//! and misses at every size. The other workloads are copies of it under other names.
+//! The workload is made to be hard to store: its figures are random, its files in use change with each
+//! window, and it misses at every size. The other workloads are copies of it under other names.
 
 use fastrand::Rng;
 use pagetrail::advise::Options;
@@ -16,8 +16,8 @@ use std::time::{Duration, Instant};
 /// Five to a window. Their number does not change what is stored.
 const EPOCH_NS: u64 = 60_000_000_000;
 const EPOCHS_PER_DAY: u64 = 24 * 60;
-const HEAPS: u64 = 16;
-const FILES: u64 = 64;
+const HEAPS: u64 = 15;
+const FILES: u64 = 21;
 const FILE_PAGES: u64 = 16_384;
 
 struct Service {

@@ -1,7 +1,8 @@
 //! Opens a trace in any supported format: a recording, another tool's file, or Parquet.
 
+use crate::profile::stored;
 use crate::trace::{LoadOptions, Trace};
-use crate::{Result, parquet};
+use crate::{Error, Result, parquet};
 use pagetrail_formats::{ReadOptions, Reading, Source};
 use std::path::Path;
 
@@ -18,6 +19,10 @@ pub struct Opened {
 
 /// Opens a file, or standard input for `-`. The content decides the format, unless `options` do.
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Opened> {
+    if path.extension().is_some_and(|it| it == stored::ENDING) {
+        let text = "it is a stored profile and has no pages; give it to `advise`";
+        return Err(Error::Usage(text.into()));
+    }
     let is_stdin = path == Path::new("-");
     let is_parquet = !is_stdin && options.open.format.is_none() && parquet::recognise(path);
     let (source, reading) = match (is_parquet, is_stdin) {

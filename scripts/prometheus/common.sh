@@ -17,7 +17,7 @@ fetch_prometheus() {
 }
 
 fail() {
-    tail -n 20 "$work"/*.log >&2
+    tail -n 8 "$work"/*.log >&2
     echo "FAILED: $*" >&2
     exit 1
 }

@@ -309,6 +309,11 @@ fn a_damaged_stored_profile_is_left_out_and_named() {
             .fails(2, "advise all/web.pgprof --policy lru")
             .contains("takes a trace")
     );
+    assert!(
+        scratch
+            .fails(2, "info all/web.pgprof")
+            .contains("give it to `advise`")
+    );
     *golden.last_mut().unwrap() ^= 1;
     scratch.write("all/web.pgprof", &golden);
     let run = scratch.run("advise all");

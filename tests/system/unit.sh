@@ -42,7 +42,7 @@ one_command_gives_metrics() {
     says 'pagetrail advise /var/lib/pagetrail ' pagetrail record --system -o refused.pgt
     systemctl disable --now pagetrail-serve
     says '^success$' systemctl show -P Result pagetrail-serve
-    says 'unit +pagetrail.service ' pagetrail advise /var/lib/pagetrail-profiles
+    says 'unit +pagetrail-serve.service ' pagetrail advise /var/lib/pagetrail-profiles
     stop_unit
     # With no recorder to follow it runs its own, and so has the only data.
     systemd-run --unit bare-serve pagetrail serve

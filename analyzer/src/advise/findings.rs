@@ -40,7 +40,7 @@ pub(super) fn doubts(question: &Question, references: Option<u64>) -> Vec<Findin
     if question
         .profile
         .windows()
-        .all(|(run, window)| run.is_blind(window))
+        .all(|(run, window)| run.is_blind(window) && !window.has_sound_part)
     {
         let hiding = runs
             .iter()

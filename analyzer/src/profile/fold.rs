@@ -41,7 +41,7 @@ impl Run {
 
     fn fold(&mut self, which: std::ops::Range<usize>, count: usize) {
         let each = self.windows[which.clone()].chunks(count);
-        let windows: Vec<_> = each.map(|parts| folded(parts, self.page())).collect();
+        let windows: Vec<_> = each.map(|parts| folded(self, parts)).collect();
         self.windows.splice(which, windows);
     }
 }
@@ -65,7 +65,7 @@ fn scale(part: Times, whole: Times) -> f64 {
     (work(whole) / work(if part.0 == 0 { whole } else { part })).max(1.0)
 }
 
-fn folded(parts: &[Window], page: u64) -> Window {
+fn folded(run: &Run, parts: &[Window]) -> Window {
     let mut whole = parts[0].clone();
     if parts.len() == 1 {
         return whole;
@@ -94,7 +94,7 @@ fn folded(parts: &[Window], page: u64) -> Window {
         };
         for (part, scale) in scaled.clone() {
             let own = &part.demands[host];
-            let more = (all.pinned + slack - own.pinned - part.slack) / page;
+            let more = (all.pinned + slack - own.pinned - part.slack) / run.page();
             all.distances.raise_to(&own.distances.beyond(more, scale));
             all.resolution = all.resolution.max(own.resolution.saturating_sub(more));
             all.room = all.room.max(own.room.saturating_sub(more));
@@ -114,6 +114,7 @@ fn folded(parts: &[Window], page: u64) -> Window {
         spells: (spells.chunk_by(|a, b| a.limit == b.limit).map(worst_spell)).collect(),
         holders: foremost(whole.holders.clone()),
         is_folded: true,
+        has_sound_part: parts.iter().any(|it| run.is_sound(it)),
         ..whole
     }
 }

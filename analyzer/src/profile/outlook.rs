@@ -61,7 +61,8 @@ impl Run {
     /// Whether most of a window was seen whole, so that it shows the work.
     pub fn is_sound(&self, window: &Window) -> bool {
         let spoiled = window.unseen.lossy.saturating_add(window.unseen.missing);
-        !self.is_blind(window) && spoiled <= (window.epochs.end - window.epochs.start) / 2
+        let is_whole = spoiled <= (window.epochs.end - window.epochs.start) / 2;
+        window.has_sound_part || (is_whole && !self.is_blind(window))
     }
 
     /// Whether it was running already, and did next to nothing.

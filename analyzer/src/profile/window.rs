@@ -133,6 +133,9 @@ pub(crate) struct Window {
     pub holders: Vec<Holder>,
     /// If so, it stands for several, and its misses are those of the worst of them all along.
     pub is_folded: bool,
+    /// Whether one of those was sound, whatever `unseen` says of them together.
+    #[serde(default)]
+    pub has_sound_part: bool,
 }
 
 impl Window {

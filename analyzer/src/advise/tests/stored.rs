@@ -84,6 +84,15 @@ fn five_bad_minutes_are_not_lost_in_their_hour() {
 }
 
 #[test]
+fn five_blind_minutes_do_not_void_their_hour() {
+    let mut script = changeable(2, 12);
+    crate::transform::add_caveat(&mut script.epochs[100].caveats, "gap", "A gap.", true);
+    let advice = advice(&folded(&script.profile()), "1%", false);
+    assert_eq!(advice.doubts, []);
+    assert!(advice.notes.iter().any(|it| it.code == "unseen-pages"));
+}
+
+#[test]
 fn the_pieces_of_a_run_give_the_limit_of_the_whole() {
     let script = changeable(1, 40);
     let (mut profiler, mut pieces) = (
