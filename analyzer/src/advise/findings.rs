@@ -167,6 +167,7 @@ pub(super) fn notes(
         thinned::MAPPINGS,
         thinned::CALLS,
         thinned::EPOCHS,
+        thinned::PAUSED,
     ];
     let given_up = Vec::from_iter(given_up.into_iter().filter(|code| has_caveat(code)));
     let found = [

@@ -237,6 +237,9 @@ impl Open {
         // Between two runs a container has no process, and earns no budget.
         let is_vacant = walk.references == 0 && cgroup.is_some_and(|it| it.fullest.total() == 0);
         let duration_ns = if is_vacant { 0 } else { ns };
+        // A pause hides all reads for a time, as lost events do, and no kind of them for good.
+        let is_paused = thinned::has(&epoch.caveats, thinned::PAUSED);
+        let blinds = |it: &Caveat| it.hides_pages && !thinned::is_one(it);
         let unknown = if self.run.origin.is_recording { 0 } else { ns };
         let mut window = Window {
             epochs: epoch.index..epoch.index + 1,
@@ -254,8 +257,8 @@ impl Open {
             fills: pinned.anon() + pinned.kernel + walk.most.total.saturating_sub(walk.most.anon),
             peak: cgroup.map(|it| known(it.peak.max(Some(it.fullest.total())))),
             unseen: Unseen {
-                blind: epoch.caveats.iter().any(|it| it.hides_pages).into(),
-                lossy: (epoch.quality.lost_events > 0).into(),
+                blind: epoch.caveats.iter().any(blinds).into(),
+                lossy: (epoch.quality.lost_events > 0 || is_paused).into(),
                 missing,
                 late: epoch.quality.late_ns.is_some().into(),
                 unchecked: cgroup.is_none().into(),

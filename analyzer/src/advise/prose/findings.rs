@@ -92,7 +92,7 @@ pub(super) fn worded(finding: &Finding, advice: &Advice) -> Doubt {
         ),
         Finding::Unsound { code, windows, of, is_widened } => {
             let what = match code {
-                "lost-events" => "The recorder lost events",
+                "lost-events" => "The recorder missed events",
                 "damaged" => "The file is damaged",
                 _ => "Some pages in use could not be seen",
             };
@@ -175,6 +175,7 @@ pub(super) fn worded(finding: &Finding, advice: &Advice) -> Doubt {
                 thinned::READS => "reads were sampled, so the figures for small files are rough",
                 thinned::MAPPINGS => "mapped files were looked at seldom, so their need may be lower",
                 thinned::CALLS => "all cached file names count as in use",
+                thinned::PAUSED => "for a time it missed all reads, which a larger share would cure",
                 _ => "epochs were longer",
             });
             ("max-cpu", format!("The recorder kept to --max-cpu: {}. There are no classes or hints.", Vec::from_iter(effects).join("; ")))

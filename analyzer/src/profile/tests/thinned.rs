@@ -21,6 +21,8 @@ struct Service {
     /// The epoch in which the heap is twice as large.
     peak: Option<u64>,
     slab_without_calls: Option<u64>,
+    /// Of each 60 epochs.
+    paused: u64,
 }
 
 const EXACT: Service = Service {
@@ -30,6 +32,7 @@ const EXACT: Service = Service {
     scope: ChargeScope::Cgroup,
     peak: None,
     slab_without_calls: None,
+    paused: 0,
 };
 
 const THIN: Service = Service {
@@ -81,10 +84,12 @@ impl Service {
                 thinned::MAPPINGS,
                 !(index + 1).is_multiple_of(self.looks_every),
             ),
+            (thinned::PAUSED, index % 60 < self.paused),
             (thinned::CALLS, self.slab_without_calls.is_some()),
         ];
         let caveat = |(code, _): (&str, bool)| Caveat {
             code: code.into(),
+            hides_pages: code == thinned::PAUSED,
             ..Caveat::default()
         };
         let object = |(id, kind)| Object {
@@ -115,6 +120,8 @@ impl Service {
         (charge.end.anon, charge.end.file) = (Some(100 * MIB), Some(40 * MIB));
         charge.end.reclaimable_slab = self.slab_without_calls;
         charge.fullest = charge.end;
+        // Old cache, which only a recording that has missed much must allow for.
+        charge.peak = (self.paused > 0).then_some(500 * MIB);
         if self.peak == Some(index) {
             charge.fullest.anon = Some(200 * MIB);
         }
@@ -209,4 +216,11 @@ fn without_system_calls_cached_names_count_as_needed() {
         (189..=191).contains(&((need.bytes + need.limit.kernel_bytes) / MIB)),
         "{need:?}"
     );
+}
+
+#[test]
+fn a_short_pause_leaves_the_need_and_a_long_one_widens_it_to_all_that_was_held() {
+    let need = |paused| Service { paused, ..THIN }.need_mib(false);
+    assert!((139..=141).contains(&need(12)));
+    assert!((499..=500).contains(&need(60)));
 }
