@@ -107,7 +107,7 @@ impl Comparison {
                 Some(_) if now.doubts.contains(&"still-growing") => {
                     Some(format!("{subject} now keeps growing: a regression."))
                 }
-                Some(_) if need.growth() > allowed.into() => Some(verdict(
+                Some(_) if need.growth() > i128::from(allowed) => Some(verdict(
                     &format!("The need of {subject}"),
                     need,
                     threshold,
