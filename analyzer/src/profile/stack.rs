@@ -9,8 +9,10 @@ use rustc_hash::FxHashMap;
 
 /// 128 GiB of dense pages. A word takes from 80 bytes to 1 KiB.
 const MOST_WORDS: u64 = 1 << 19;
-/// More words in use in one epoch would add time, and no precision.
+/// More words in use in one epoch would add time, and no precision. A word whose pages were last used
+/// at many times takes longer and tells more, so it counts once for every so many groups.
 const MOST_WORDS_IN_USE: u64 = 1 << 15;
+const GROUPS_PER_WORD: usize = 4;
 const MOST_STEPS: usize = 4096;
 
 /// How the kernel's reclaim ranks a page.
@@ -275,7 +277,7 @@ impl Stack {
             counts: &mut pages.counts,
             groups,
         });
-        self.words_in_use += u64::from(was_known && !groups.is_empty());
+        self.words_in_use += u64::from(was_known) * groups.len().div_ceil(GROUPS_PER_WORD) as u64;
         self.words = self.words + u64::from(!groups.is_empty()) - u64::from(was_known);
         if groups.is_empty() {
             pages.words.remove(&index);
