@@ -221,7 +221,7 @@ pub enum Contents {
     Several(Workloads),
 }
 
-fn can_reopen(path: &Path) -> bool {
+pub fn can_reopen(path: &Path) -> bool {
     path != Path::new("-") && (path.is_file() || path.is_dir())
 }
 

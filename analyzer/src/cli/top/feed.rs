@@ -2,12 +2,13 @@
 //! makes frames of them.
 
 use super::Args;
-use crate::cli::input::shown;
+use crate::cli::input::{can_reopen, shown};
 use crate::cli::recorder::{DAEMON_FOLDER, Recorder};
 use crate::cli::usage;
 use anyhow::{Context, Result, anyhow};
-use pagetrail::transform::{self, Cut};
+use pagetrail::transform::{self, Cut, Point};
 use pagetrail::watch::{History, Watch};
+use pagetrail::workloads::Workloads;
 use pagetrail_formats::{Block, Follower, Loss, ReadOptions, Source};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -81,7 +82,8 @@ impl Feed {
         let stop = Arc::<AtomicBool>::default();
         let records = args.target.is_given() || !args.flags().is_empty();
         let path = (args.trace.as_deref()).unwrap_or(Path::new(DAEMON_FOLDER));
-        let growing = (!records && args.to.is_none()).then(|| growing(path, &stop));
+        let since = SystemTime::now().checked_sub(args.last.unwrap_or(LOOK_BACK));
+        let growing = (!records && args.to.is_none()).then(|| growing(path, since, &stop));
         let growing = growing.flatten();
         let is_live = growing.is_some() || args.trace.is_none();
         let mut feed = Self {
@@ -100,14 +102,16 @@ impl Feed {
             is_ours: false,
         };
         feed.reader = Some(match growing {
-            Some(follower) => thread::spawn(move || reader.follow(follower)),
+            Some(follower) => thread::spawn(move || reader.follow(follower, since)),
             None if is_live => feed.record(args, reader)?,
             None => {
+                let from = args.last.map(|last| start_of_last(path, last));
+                let from = from.transpose().with_context(|| shown(path))?;
                 let opened = pagetrail::input::open(path, &ReadOptions::default());
                 let source = opened.with_context(|| shown(path))?.source;
-                let cut = args
-                    .to
-                    .map(|to| Cut::new(source.header(), None, Some(to), 1));
+                let cut = from
+                    .or(args.to)
+                    .map(|_| Cut::new(source.header(), from, args.to, 1));
                 let cut = cut.transpose()?;
                 thread::spawn(move || match cut {
                     Some(cut) => reader.read(transform::apply(source, cut)),
@@ -153,9 +157,20 @@ impl Feed {
     }
 }
 
+/// Where the last stretch of a finished recording begins.
+fn start_of_last(path: &Path, last: Duration) -> Result<Point> {
+    if !can_reopen(path) {
+        return Err(usage("--last reads it twice; save it to a file first"));
+    }
+    let source = pagetrail::input::open(path, &ReadOptions::default())?.source;
+    let end_ns = Workloads::survey(source, Some(path))?.end_ns();
+    Ok(Point::Elapsed(
+        end_ns.saturating_sub(last.as_nanos() as u64),
+    ))
+}
+
 /// A follower, if a recorder is writing there. Anything else is left to the usual reader.
-fn growing(path: &Path, stop: &Arc<AtomicBool>) -> Option<Follower> {
-    let since = SystemTime::now().checked_sub(LOOK_BACK);
+fn growing(path: &Path, since: Option<SystemTime>, stop: &Arc<AtomicBool>) -> Option<Follower> {
     let follower =
         (path.is_file() || path.is_dir()).then(|| Follower::new(path, since, stop.clone()));
     follower?.ok().filter(Follower::is_being_written)
@@ -171,9 +186,9 @@ struct Reader {
 }
 
 impl Reader {
-    fn follow(mut self, mut follower: Follower) -> Result<()> {
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        self.since = Some(now.saturating_sub(LOOK_BACK).as_nanos() as u64);
+    fn follow(mut self, mut follower: Follower, since: Option<SystemTime>) -> Result<()> {
+        let since = since.and_then(|it| it.duration_since(SystemTime::UNIX_EPOCH).ok());
+        self.since = since.map(|it| it.as_nanos() as u64);
         if self.pace != Pace::Frames {
             follower.stop_at_the_present();
         }

@@ -43,6 +43,9 @@ pub struct Args {
     /// End the recording at this epoch (12), time from the start (90s) or time in UTC
     #[arg(long, value_name = "WHEN", value_parser = Point::parse, requires = "trace")]
     to: Option<Point>,
+    /// Keep only this much of the end, like 2m [default for one that is still being written: 10m]
+    #[arg(long, value_name = "TIME", value_parser = parse_time, requires = "trace", conflicts_with = "to")]
+    last: Option<Duration>,
     /// Record for this long before printing the table. A need takes 12 epochs [default: one epoch]
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     duration: Option<Duration>,
