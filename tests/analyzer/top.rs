@@ -145,7 +145,7 @@ fn the_table_names_the_container_and_the_file_and_agrees_with_advise() {
             .all(|row| row.is_empty("cause") && row.is_empty("need_bytes"))
     );
     let end = scratch.ok("top node.pgt --last 75s");
-    assert!(end.contains("the need, of 1.3 min."), "{end}");
+    assert!(end.contains("the need, of 75 s."), "{end}");
     let table = scratch.ok("top node.pgt");
     assert!(
         table.contains("\nshop-orders: /data/history.db (about"),

@@ -7,6 +7,7 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 static NEXT_FILE: AtomicU64 = AtomicU64::new(0);
@@ -35,9 +36,12 @@ impl Fs {
     }
 
     pub fn folder(self) -> Result<&'static Path, Skip> {
+        // The kernel names a file by its true path, and the build folder may be a link.
+        static DISK: LazyLock<PathBuf> =
+            LazyLock::new(|| std::fs::canonicalize(env!("CARGO_TARGET_TMPDIR")).unwrap());
         Ok(Path::new(match self {
             Self::Disk if in_guest() => "/mnt/ext4",
-            Self::Disk => env!("CARGO_TARGET_TMPDIR"),
+            Self::Disk => return Ok(&DISK),
             Self::Tmpfs => "/dev/shm",
             Self::Overlay | Self::OverlayLower => {
                 guest_only("mounting").map(|()| "/mnt/overlay")?

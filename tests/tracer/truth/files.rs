@@ -124,7 +124,7 @@ fn odd_names(lab: &mut Lab) -> Outcome {
         b" (deleted)",
     ];
     let files = suffixes.map(|suffix| {
-        let mut file = TestFile::plan(&Fs::Disk.folder().unwrap().canonicalize().unwrap(), 4);
+        let mut file = TestFile::plan(Fs::Disk.folder().unwrap(), 4);
         file.path.as_mut_os_string().push(OsStr::from_bytes(suffix));
         file.fill();
         let memory = Mapping::of_file(&file.open(), 0..4, libc::MAP_PRIVATE);

@@ -135,7 +135,7 @@ fn temporary(lab: &mut Lab) -> Outcome {
 }
 
 fn long_path(lab: &mut Lab) -> Outcome {
-    let top = tempfile::tempdir_in(Fs::Disk.folder()?.canonicalize().unwrap()).unwrap();
+    let top = tempfile::tempdir_in(Fs::Disk.folder()?).unwrap();
     let folder = top
         .path()
         .join("node_modules/a/".repeat(50))

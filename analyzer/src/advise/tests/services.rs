@@ -187,7 +187,7 @@ fn with_no_sound_window_the_limit_covers_all_that_was_held() {
     assert_eq!(script.limit_mib(), 110);
     assert_says(
         &script.usual(),
-        "lost events, so the limit covers all that the workload held",
+        "missed events, so the limit covers all that the workload held",
     );
 }
 
