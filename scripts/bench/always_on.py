@@ -23,6 +23,8 @@ MIB = 1 << 20
 CGROUPS = Path("/sys/fs/cgroup")
 CONTAINERS, IMAGE = 30, "pagetrail-bench"
 SETTLING_SECONDS = 20
+# The recorder tries the dearer ways of following reads first.
+TRYING_SECONDS = 8
 DATABASE = """
 create table t(id integer primary key, pad blob);
 with recursive n(i) as (select 1 union all select i + 1 from n where i < 1000000)
@@ -206,26 +208,28 @@ class Bench:
         report("Its limits against the exact ones", figure, "5%", max(map(abs, errors)) <= 0.05)
 
     def slowdown(self, what: str, load: Load, recorded: Load, share: str = "1%") -> None:
-        """Pairs of stretches with the recorder and without, each by its mean step."""
+        """Pairs of stretches with the recorder and without. The machine's speed drifts, so each step
+        is set against some arithmetic that follows it."""
 
-        def mean() -> float:
-            times = sorted(load.steps(2))
-            # The slowest steps are those that another process disturbed.
-            return sum(times[: len(times) * 3 // 4]) / (len(times) * 3 // 4)
+        def stretch() -> tuple[float, float]:
+            end, times, ratios = time.monotonic() + 2, [], []
+            while time.monotonic() < end:
+                times.append(load.step())
+                began = time.process_time_ns()
+                sum(range(200_000))
+                ratios.append(times[-1] / (time.process_time_ns() - began))
+            return median(times), median(ratios)
 
-        pairs = []
+        extras, plains = [], []
         for _ in range(self.options.pairs):
-            plain = mean()
-            with self.recording(
-                share, "--epoch=1s", "--pid", recorded.process.pid, settle=lambda: load.steps(2.5)
-            ):
-                pairs.append((plain, mean()))
-        extras = sorted(during / plain - 1 for plain, during in pairs)
-        added = median(during - plain for plain, during in pairs)
-        figure = f"{median(extras):+.1%}, {added:+.0f} ns (pairs from {extras[0]:+.0%} to {extras[-1]:+.0%})"
-        report(
-            f"{what}, at {share}", figure, *(("2%", median(extras) < 0.02) if share == "1%" else ())
-        )
+            plain, ratio = stretch()
+            target = "--epoch=1s", "--pid", recorded.process.pid
+            with self.recording(share, *target, settle=lambda: load.steps(TRYING_SECONDS)):
+                extras.append(stretch()[1] / ratio - 1)
+            plains.append(plain)
+        extra = median(extras)
+        figure = f"{extra:+.1%}, {extra * median(plains):+.0f} ns (pairs from {min(extras):+.0%} to {max(extras):+.0%})"
+        report(f"{what}, at {share}", figure, *(("2%", extra < 0.02) if share == "1%" else ()))
 
     def speed(self) -> None:
         path, database = self.data("read", 64), self.folder / "db"
@@ -236,7 +240,7 @@ class Bench:
             )
             sqlite = Load(stack, "sqlite3", database, line=QUERY)
             self.slowdown("A pread loop", reads, reads)
-            self.slowdown("A pread loop heard in the page cache", reads, reads, "50%")
+            self.slowdown("A pread loop heard in the page cache", reads, reads, "15%")
             self.slowdown("SQLite through pread", sqlite, sqlite)
             self.slowdown("A storm of exec", execs, execs)
             self.slowdown("A bystander's getppid", calls, execs)
@@ -313,7 +317,11 @@ def peak_memory(pid: int) -> int:
     """With its eBPF maps, but for the ring, which is mapped and so in the resident size already."""
 
     def numbers(key: str, file: Path) -> list[int]:
-        return [int(n) for n in re.findall(rf"^{key}:\s+(\d+)", file.read_text(), re.MULTILINE)]
+        try:
+            text = file.read_text()
+        except FileNotFoundError:  # It has just been closed, and so was no map.
+            return []
+        return [int(n) for n in re.findall(rf"^{key}:\s+(\d+)", text, re.MULTILINE)]
 
     maps = (
         info for info in Path(f"/proc/{pid}/fdinfo").iterdir() if numbers("map_type", info) != [27]
