@@ -110,7 +110,7 @@ def largest_epoch(case: Case) -> int:
 def predict(case: Case, shares: list[float]) -> Iterator[Point]:
     pages = largest_epoch(case)
     limits = ",".join(str(int(pages * share) * PAGE + BESIDE) for share in shares)
-    flags = ["--format=json", f"--policy={case.options.policy}", f"--limit={limits}"]
+    flags = ["--format=json", f"--limit={limits}"]
     flags.append("--swap" if case.way == "anonymous" else "--no-swap")
     advice = json.loads(pagetrail(case, "advise", case.path("pgt"), *flags))
     need = advice["need"]
