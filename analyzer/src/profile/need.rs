@@ -150,7 +150,9 @@ impl<'a> Question<'a> {
         let room = size.saturating_sub(self.demand(window).pinned + window.slack);
         match room.checked_sub(self.names(window)) {
             Some(rest) if self.names(window) > 0 => (rest / run.page(), 0),
-            _ => (room / run.page(), window.name_returns),
+            // Names that do not fit take all the room as they pass through.
+            None => (0, window.name_returns),
+            Some(_) => (room / run.page(), window.name_returns),
         }
     }
 
