@@ -68,6 +68,9 @@ pub struct Advice {
     pub growth: Option<Growth>,
     /// The time that it rests on, where that which replicas share counts once; `None` with no clock.
     pub seen_ns: Option<u64>,
+    /// `used_bytes` with the kernel's own memory.
+    #[serde(skip)]
+    pub(super) fills_bytes: u64,
 }
 
 /// The least that a workload needs, where the most is unknown.
@@ -107,12 +110,12 @@ pub struct Span {
 }
 
 impl Advice {
-    /// The least limit on the curve from which nothing is evicted.
+    /// The limit on the curve that holds all that the workload fills, unless pages are read again
+    /// even there.
     pub fn never_evicts_bytes(&self) -> Option<u64> {
-        let is_ample =
-            |it: &&Prediction| it.refaults == Some(0) && it.limit_bytes >= self.used_bytes;
-        let least = self.curve.iter().rev().take_while(is_ample).last();
-        least.or(self.curve.last()).map(|point| point.limit_bytes)
+        let mut ample = (self.curve.iter()).filter(|it| it.limit_bytes >= self.fills_bytes);
+        let least = ample.clone().next()?.limit_bytes;
+        ample.all(|it| it.refaults == Some(0)).then_some(least)
     }
 }
 
@@ -222,6 +225,13 @@ pub struct Allowance {
     pub read_ns: f64,
     /// The length of the trace, less any time between two runs; `None` with no clock.
     pub duration_ns: Option<u64>,
+}
+
+impl Allowance {
+    /// The waiting that it allows, in the measure of [`Prediction::stall_share`].
+    pub(crate) fn stall_share(&self) -> Option<f64> {
+        Some(self.refaults as f64 * self.read_ns / self.duration_ns? as f64)
+    }
 }
 
 /// How sure it is that no less than the need would do.

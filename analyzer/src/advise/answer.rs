@@ -97,6 +97,7 @@ fn answer(profile: &Profile, loaded: Option<&Loaded>, options: &Options) -> Resu
             .filter_map(|run| Some(run.bytes(run.resident?))))
         .max(),
         used_bytes: question.fills.saturating_sub(kernel),
+        fills_bytes: question.fills,
         predictions: Vec::new(),
         causes: Vec::new(),
         cold: Vec::new(),
@@ -330,9 +331,12 @@ impl Model<'_> {
         let steps =
             (0..=CURVE_STEPS).map(|step| (f64::from(step) / f64::from(CURVE_STEPS)).powi(2));
         let top = need.limit.bytes - need.limit.margin_bytes;
+        // Where the cost drops at once, a line from further down would cross the budget too early.
+        let just_under = |size: u64| size - size / 100;
         let mut limits: Vec<u64> = (steps.map(|share| on_the_way(question.fills, share)))
             .chain(NEAR_NEED.map(|share| on_the_way(top, share)))
             .chain([least - page, need.limit.bytes])
+            .chain([(just_under(top) / page * page).max(least)])
             .chain(
                 question
                     .present_limit()

@@ -120,6 +120,8 @@ pub(super) struct Cell {
     style: Option<&'static str>,
     /// The percent of each class, drawn as a bar.
     mix: Vec<(&'static str, u8)>,
+    /// The anchor that it is a link to.
+    link: Option<String>,
 }
 
 impl Cell {
@@ -144,6 +146,18 @@ impl Cell {
             style: Some("name"),
             ..Self::default()
         }
+    }
+
+    /// What follows from a row, in a few words.
+    pub fn outcome(text: impl Into<Text>, is_bad: bool) -> Self {
+        Self {
+            style: Some(if is_bad { "outcome bad" } else { "outcome" }),
+            ..Self::words(text)
+        }
+    }
+
+    pub fn leading_to(self, link: Option<String>) -> Self {
+        Self { link, ..self }
     }
 
     pub fn figure(text: String, order: f64) -> Self {

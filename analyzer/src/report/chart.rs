@@ -67,6 +67,8 @@ pub(super) enum Mark {
     /// A line through marked points.
     Curve,
     Dotted,
+    /// Marked points with no line.
+    Points,
     Steps,
     DashedSteps,
     /// Filled steps, on top of the chart's earlier ones.
@@ -168,6 +170,8 @@ pub(super) struct HeatMap {
     pub x: Axis,
     pub y: Axis,
     pub columns: usize,
+    /// On the x axis. The last column reaches to its end.
+    pub column_width: f64,
     /// What a cell's level is a share of.
     pub measure: &'static str,
     /// Row after row, a character for each cell: a space if unknown, else `?` plus 16 times the

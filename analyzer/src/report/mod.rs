@@ -1,9 +1,11 @@
 //! One HTML page on a trace, which works offline and opens with the answer.
 
 // Each file in `sections` turns the analyses into the plain blocks of `blocks` and `chart`. The
-// template and the scripts in `assets` know those blocks, and nothing about any section.
+// templates and the scripts in `assets` know those blocks, and nothing about any section.
 mod blocks;
 mod chart;
+mod machine;
+mod page;
 mod sections;
 mod study;
 #[cfg(test)]
@@ -15,13 +17,15 @@ use crate::classify::Classification;
 use crate::policy::PolicySpec;
 use crate::trace::Trace;
 use crate::{Result, advise};
-use blocks::Section;
-use minijinja::{Environment, UndefinedBehavior, context, value::Serde};
+#[doc(hidden)]
+pub use machine::{Depth, MachineReport};
+use page::Sheet;
 use study::Study;
 use text::Text;
 
 /// The policies that are compared unless others are named.
-pub const DEFAULT_POLICIES: &str = "min,lru,linux-lru,global-clock,spt,cluster-lru,atlas,random";
+pub const DEFAULT_POLICIES: &str =
+    "min,lru,linux-lru,mglru,forecast,global-clock,spt,cluster-lru,atlas,random";
 /// How many sizes they are compared at, unless sizes are named.
 pub const DEFAULT_POINTS: usize = 8;
 /// Policies times sizes may be no more than this, which keeps the page small.
@@ -55,27 +59,11 @@ pub fn report(
     options: &Options,
 ) -> Result<String> {
     let study = Study::new(trace, sample, classes, options)?;
-    let sections = sections::build(&study)?;
-    Ok(render(&study, &sections).expect("the template fits the blocks"))
-}
-
-fn render(study: &Study, sections: &[Section]) -> Result<String, minijinja::Error> {
-    let mut environment = Environment::new();
-    environment.set_undefined_behavior(UndefinedBehavior::Strict);
-    // The ending of the name turns on escaping, for every value that is not marked safe.
-    environment.add_template("page.html", include_str!("assets/page.html"))?;
-    environment.get_template("page.html")?.render(context! {
-        title => Serde(Text::name(&study.options.title)),
-        subtitle => Serde(sections::subtitle(study)),
-        sections => Serde(sections),
-        version => env!("CARGO_PKG_VERSION"),
-        style => include_str!("assets/style.css"),
-        licences => include_str!("assets/echarts.LICENSE"),
-        scripts => vec![
-            include_str!("assets/echarts.min.js"),
-            include_str!("assets/charts.js"),
-            include_str!("assets/heat-map.js"),
-            include_str!("assets/page.js"),
-        ],
-    })
+    let sheet = Sheet {
+        anchor: None,
+        title: Text::name(&options.title),
+        subtitle: &sections::subtitle(&study),
+        sections: &sections::build(&study)?,
+    };
+    Ok(page::file(&options.title, vec![sheet.html()]))
 }

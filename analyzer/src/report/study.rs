@@ -9,6 +9,7 @@ use crate::replay::{Machine, sweep_sizes};
 use crate::trace::{ObjectFacts, Page, Trace};
 use crate::{Error, Result};
 use pagetrail_formats::units::format_bytes;
+use std::collections::BTreeSet;
 
 pub(super) struct Study<'a> {
     pub trace: &'a Trace,
@@ -37,10 +38,12 @@ impl<'a> Study<'a> {
                 "there are no page references to report on".into(),
             ));
         }
-        let policies = match options.policies.is_empty() {
+        let mut policies = match options.policies.is_empty() {
             true => PolicySpec::parse_list(DEFAULT_POLICIES)?,
             false => options.policies.clone(),
         };
+        let mut seen = BTreeSet::new();
+        policies.retain(|policy| seen.insert(policy.label().to_owned()));
         let mut sizes = match options.sizes.is_empty() {
             true => sweep_sizes(trace, DEFAULT_POINTS)?,
             false => options.sizes.clone(),

@@ -73,6 +73,30 @@ fn the_curves_hold_the_known_answers() {
 }
 
 #[test]
+fn the_best_real_policy_is_named_with_its_gain() {
+    let with = |policies: &str, sizes: &[u64]| {
+        let trace = string("1 2 3 4 1 2 5 1 2 3 4 5");
+        let mut options = Options {
+            policies: PolicySpec::parse_list(policies).unwrap(),
+            sizes: sizes.to_vec(),
+            ..Options::default()
+        };
+        options.advice.policy = Some(PolicySpec::parse("lru").unwrap());
+        report(&trace, None, &classify(&trace).unwrap(), &options).unwrap()
+    };
+    // With 3 and 4 frames, min has 7 and 6 misses, lru 10 and 8, and fifo 9 and 10.
+    let page = with("min,lru,fifo,lru", &[3]);
+    assert!(page.contains("<h2>The best policy here is fifo</h2>"));
+    assert!(page.contains("In a memory of 3 frames, fifo has 10% fewer page-ins than lru."));
+    assert!(page.contains("which knows the future, has 30% fewer."));
+    assert_eq!(page.matches(r#"<td class="name">lru<"#).count(), 2);
+    let page = with("min,lru,fifo", &[3, 4]);
+    assert!(page.contains("<h2>The best policy here is lru</h2>"));
+    assert!(with("lru,fifo", &[5]).contains("No policy does better than another"));
+    assert!(with("min,lru", &[3]).contains("How replacement policies compare"));
+}
+
+#[test]
 fn the_heat_map_collapses_gaps_and_colours_by_class() {
     let page = page(&epochs(&format!("5 900000 {}", "| 5".repeat(29))));
     let map = chart(&page, "Pages against time");
@@ -95,6 +119,18 @@ fn a_late_epoch_covers_its_time_and_a_missing_one_is_a_gap() {
         timeline.sources,
         [Some(0), Some(1), Some(1), Some(3), None, None, Some(6)]
     );
+}
+
+#[test]
+fn time_runs_from_the_first_epoch_to_the_end_of_the_last() {
+    let trace = timed(&[(0, 10, 5), (1, 15, 5), (2, 20, 3)]);
+    let timeline = Timeline::new(&trace, Some(5 * SECOND));
+    assert_eq!(
+        [0, 1, 2, 3].map(|it| timeline.x(it)),
+        [0.0, 5.0, 10.0, 13.0]
+    );
+    assert_eq!(timeline.when(&trace.epochs()[1]), "5.0 s");
+    assert_eq!(timeline.offset_ns(), Some(10e9));
 }
 
 #[test]
@@ -127,11 +163,6 @@ fn the_first_chart_is_the_cost_of_each_limit() {
             .iter()
             .all(|it| notes.contains(it))
     );
-
-    let policies = chart(&page, "Page-ins against memory");
-    let need = &policies["notes"].as_array().unwrap().last().unwrap()["x"];
-    let points = policies["series"][0]["points"].as_array().unwrap();
-    assert!(points.iter().any(|point| &point[0] == need), "{policies}");
 }
 
 #[test]

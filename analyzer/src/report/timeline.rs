@@ -17,6 +17,8 @@ pub(super) struct Timeline {
     epoch_length: f64,
     /// Where the first column starts, in the same unit.
     origin: f64,
+    /// From there to the end of the last epoch.
+    extent: f64,
     /// Whether the epochs have times of their own.
     is_timed: bool,
     /// The mean length of an epoch, where there is a clock.
@@ -37,13 +39,20 @@ impl Timeline {
         let is_kept = |ns: &f64| mean.is_none_or(|mean| mean > 0.8 * ns);
         let known_length = nominal.map(|ns| ns as f64).filter(is_kept).or(mean);
         let epoch_length = known_length.unwrap_or(1.0);
-        let (origin, span) = if is_timed {
+        let (origin, extent) = if is_timed {
             let start = epochs.iter().map(|epoch| epoch.start_ns).min().unwrap_or(0) as f64;
             let end = epochs.iter().map(end_ns).fold(start, f64::max);
-            (start, ((end - start) / epoch_length).round() as u64)
+            (start, end - start)
         } else {
             let first = epochs.first().map_or(0, |epoch| epoch.index);
-            (first as f64 * epoch_length, trace.epoch_span())
+            (
+                first as f64 * epoch_length,
+                trace.epoch_span() as f64 * epoch_length,
+            )
+        };
+        let span = match is_timed {
+            true => (extent / epoch_length).round() as u64,
+            false => trace.epoch_span(),
         };
         let epochs_per_column = span.max(1).div_ceil(MOST_COLUMNS);
         let columns = span.max(1).div_ceil(epochs_per_column) as usize;
@@ -55,10 +64,11 @@ impl Timeline {
             epochs_per_column,
             epoch_length,
             origin,
+            extent,
             is_timed,
             mean_ns: mean.or(known_length),
             unit: match known_length {
-                Some(_) => time_unit(origin + span as f64 * epoch_length),
+                Some(_) => time_unit(extent),
                 _ if trace.is_reference_string() && trace.options().epoch_refs == 1 => {
                     (1.0, "references")
                 }
@@ -111,10 +121,31 @@ impl Timeline {
         (nth / self.epochs_per_column).min(self.columns() as u64 - 1) as usize
     }
 
-    /// Where a column starts, in the axis's unit.
+    /// Where a column starts, in the axis's unit. The last one ends where the trace does.
     pub fn x(&self, column: usize) -> f64 {
-        let epochs = column as f64 * self.epochs_per_column as f64;
-        (self.origin + epochs * self.epoch_length) / self.unit.0
+        match column < self.columns() {
+            true => self.on_axis(self.origin) + column as f64 * self.column_width(),
+            false => self.on_axis(self.origin + self.extent),
+        }
+    }
+
+    /// In the axis's unit, of all but the last.
+    pub fn column_width(&self) -> f64 {
+        self.epochs_per_column as f64 * self.epoch_length / self.unit.0
+    }
+
+    /// Time counts from the first epoch. Epochs keep their numbers.
+    fn on_axis(&self, time: f64) -> f64 {
+        (time - self.zero()) / self.unit.0
+    }
+
+    fn zero(&self) -> f64 {
+        self.mean_ns.map_or(0.0, |_| self.origin)
+    }
+
+    /// How far into the recording the time axis starts, if that is an epoch or so.
+    pub fn offset_ns(&self) -> Option<f64> {
+        Some(self.zero()).filter(|&ns| ns >= self.epoch_length / 2.0)
     }
 
     pub fn axis(&self) -> Axis {
@@ -133,7 +164,7 @@ impl Timeline {
     /// When an epoch began, for people.
     pub fn when(&self, epoch: &EpochFacts) -> String {
         match self.mean_ns.is_some() {
-            true => format!("{:.1} {}", self.start(epoch) / self.unit.0, self.unit.1),
+            true => format!("{:.1} {}", self.on_axis(self.start(epoch)), self.unit.1),
             false => format!("epoch {}", epoch.index),
         }
     }

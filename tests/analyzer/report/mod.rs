@@ -1,9 +1,13 @@
-//! `report`, in a real browser.
+//! `report`, mostly in a real browser.
 
-use crate::support::{Scratch, skip};
-use serde_json::{Value, json};
+mod browser;
+mod figures;
+mod machine;
+mod using;
+
+use crate::support::{Scratch, repository};
 use std::fmt::Write;
-use std::process::Command;
+use std::sync::LazyLock;
 
 const MARKUP: &str = "/</script><!--<img src=x onerror=injected=1>{b|&amp;'";
 
@@ -28,137 +32,14 @@ fn workload() -> Scratch {
     scratch
 }
 
-fn chromium() -> Option<&'static str> {
-    let names = ["chromium", "chromium-browser", "google-chrome"];
-    let runs = |name: &&str| {
-        Command::new(name)
-            .arg("--version")
-            .output()
-            .is_ok_and(|out| out.status.success())
-    };
-    names.into_iter().find(runs)
-}
+/// The report on a machine of ten containers, which takes a while to make.
+static MACHINE: LazyLock<String> =
+    LazyLock::new(|| sample("node.pgt --policies min,lru,global-clock --points 2"));
 
-/// What `report_probe.js` saw of `page`, and the browser's console.
-fn visit(browser: &str, scratch: &Scratch, page: &str) -> (Value, Vec<String>) {
-    let probe = format!(
-        "<script>{{{}}}</script></head>",
-        include_str!("report_probe.js")
-    );
-    scratch.write("probed.html", page.replacen("</head>", &probe, 1));
-    let is_root = Command::new("id")
-        .arg("-u")
-        .output()
-        .is_ok_and(|out| out.stdout == b"0\n");
-    let output = Command::new(browser)
-        .args([
-            "--headless",
-            "--disable-gpu",
-            "--dump-dom",
-            "--enable-logging=stderr",
-        ])
-        .args(["--window-size=1280,900", "--virtual-time-budget=5000"])
-        .args([
-            "--disable-background-networking",
-            "--host-resolver-rules=MAP * ~NOTFOUND",
-        ])
-        .args(is_root.then_some("--no-sandbox"))
-        .arg(format!(
-            "--user-data-dir={}",
-            scratch.path("profile").display()
-        ))
-        .arg(scratch.path("probed.html"))
-        .output()
-        .unwrap();
-    let (dom, log) = (
-        String::from_utf8_lossy(&output.stdout),
-        String::from_utf8_lossy(&output.stderr),
-    );
-    let console: Vec<String> = log
-        .lines()
-        .filter(|line| line.contains(":CONSOLE"))
-        .map(str::to_owned)
-        .collect();
-    let text = dom
-        .rsplit_once("</html>")
-        .and_then(|(before, _)| before.rsplit('>').next());
-    let seen = text.and_then(|text| serde_json::from_str(text).ok());
-    (
-        seen.unwrap_or_else(|| panic!("the probe did not finish:\n{log}")),
-        console,
-    )
-}
-
-#[test]
-fn the_page_works_in_a_browser_and_names_stay_text() {
-    let Some(browser) = chromium() else {
-        return skip("chromium is not installed");
-    };
-    let scratch = workload();
-    let (seen, console) = visit(browser, &scratch, &scratch.ok("report <b>.csv -o -"));
-    assert_eq!((console, &seen["errors"]), (Vec::new(), &json!([])));
-    assert_eq!(
-        (&seen["requests"], &seen["injected"]),
-        (&json!([]), &json!(0))
-    );
-    assert_eq!(
-        seen["sections"],
-        json!([
-            "answer",
-            "caveats",
-            "memory",
-            "pages",
-            "objects",
-            "policies",
-            "storms",
-            "recording"
-        ])
-    );
-
-    let charts = seen["charts"].as_array().unwrap();
-    assert_eq!(charts.len(), 8);
-    for chart in charts {
-        assert!(
-            chart["coloured"].as_u64().unwrap() > 300,
-            "nothing drawn: {chart}"
-        );
-        let axes = chart["axes"].as_array().unwrap();
-        assert!(
-            axes.iter()
-                .all(|name| name.as_str().unwrap().ends_with(')')),
-            "no unit: {chart}"
-        );
-    }
-    let saved = seen["saved"].as_array().unwrap();
-    assert_eq!(saved.len(), 2 * charts.len());
-    assert!(
-        saved.iter().all(|file| file["isWhole"] == true),
-        "{saved:?}"
-    );
-    assert_eq!(
-        (&saved[4]["name"], &saved[5]["name"]),
-        (
-            &json!("pages-against-time.svg"),
-            &json!("pages-against-time.png")
-        )
-    );
-
-    assert_eq!(
-        seen["atFirst"],
-        json!(["/data/log", MARKUP, "/bin/tool", "heap", "tiny"])
-    );
-    assert_eq!(
-        seen["smallestFirst"],
-        json!(["tiny", "heap", "/bin/tool", MARKUP, "/data/log"])
-    );
-    assert_eq!(seen["found"], json!([MARKUP]));
-    assert_eq!(
-        (&seen["hovered"], &seen["hoveredAfterZoom"]),
-        (&json!(MARKUP), &json!("/data/log"))
-    );
-    for part in 0..2 {
-        assert_ne!(seen["backgrounds"][0][part], seen["backgrounds"][1][part]);
-    }
+/// The report on one of `samples/`, whose name any flags follow.
+fn sample(arguments: &str) -> String {
+    let folder = repository("samples");
+    Scratch::new().ok(&format!("report -o - {}/{arguments}", folder.display()))
 }
 
 #[test]

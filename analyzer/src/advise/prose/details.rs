@@ -44,7 +44,8 @@ fn goal(advice: &Advice, budget: Option<Budget>) -> String {
     let rate = round(allowed.refaults as f64 * 1e9 / ns as f64);
     match budget.unwrap_or(Budget::USUAL) {
         Budget::Share(share) => format!(
-            "so that reading evicted pages again adds at most {} to its work ({rate} a second, at {each} each)",
+            "so that it waits for evicted pages at most {} of the time ({rate} a second, at {each} each), which adds {} to its work",
+            percent(allowed.stall_share().unwrap_or(share)),
             percent(share)
         ),
         Budget::PerSecond(_) => format!("to read no more than {rate} pages a second again"),

@@ -214,6 +214,18 @@ fn at_limit(charge: &mut Charge, mib: u64, refaults: u64) {
 }
 
 #[test]
+fn refaults_far_below_the_limit_are_no_shortage() {
+    let is_short = |peak_mib: u64| {
+        let script = running(20).charged(|_, charge| {
+            at_limit(charge, 60, 5000);
+            charge.peak = Some(peak_mib * MIB);
+        });
+        (script.usual().notes.iter()).any(|it| it.code == "short-of-memory")
+    };
+    assert_eq!([60, 10].map(is_short), [true, false]);
+}
+
+#[test]
 fn a_limit_that_it_feels_is_never_lowered() {
     let under = |refaults| running(20).charged(|_, charge| at_limit(charge, 60, refaults));
     assert_eq!(

@@ -1,23 +1,25 @@
-// Turns a chart's data into ECharts options. Text from the trace reaches the page only as
-// textContent or as drawn text, never as markup.
+// Turns a chart's data into ECharts options and tooltips. Text from the trace reaches the page only
+// as textContent or as drawn text, never as markup.
 "use strict";
 
 // ECharts puts it in an SVG attribute as it is, where a double quote would end that.
 const FONT = getComputedStyle(document.body).fontFamily.replaceAll('"', "'");
 const SYMBOLS = ["circle", "rect", "triangle", "diamond", "emptyCircle", "emptyRect", "emptyTriangle", "emptyDiamond"];
+const MOST_TIP_LINES = 10;
 const UPRIGHT_PLACES = ["insideEndTop", "insideEndBottom", "insideStartBottom"];
 
 function colour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }
 
-function figureText(value) {
-  const digits = Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
-  return value.toLocaleString("en", digits);
+function figureText(value, maximumSignificantDigits = 4) {
+  return value.toLocaleString("en", Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits });
 }
 
+/** Sizes and shares are rounded as they are in the page's tables. */
 function withUnit(value, axis) {
-  return figureText(value) + (axis.unit.startsWith("%") ? "" : " ") + axis.unit;
+  if (axis.unit.startsWith("%")) return figureText(value, Math.abs(value) < 100 ? 2 : 3) + axis.unit;
+  return `${figureText(value, axis.unit.endsWith("iB") ? 3 : 4)} ${axis.unit}`;
 }
 
 function isDecade(axis, value) {
@@ -53,26 +55,6 @@ function xAxisOption(axis) {
   return axisOption(axis, { nameGap: 26, scale: true, splitLine: { show: false }, axisLine: line, axisTick: { show: true } });
 }
 
-/** A tooltip's content. Each line is its text, and perhaps a colour and a value. */
-function tip(heading, lines) {
-  const box = document.createElement("div");
-  box.style.cssText = "max-width:min(420px,70vw);white-space:normal;overflow-wrap:anywhere";
-  const add = (parent, tag, text, css) => {
-    const child = parent.appendChild(document.createElement(tag));
-    child.textContent = text;
-    child.style.cssText = css;
-    return child;
-  };
-  add(box, "b", heading, "");
-  for (const [text, swatch, value] of lines) {
-    const line = add(box, "div", "", "display:flex;gap:6px;align-items:center");
-    if (swatch) add(line, "i", "", `flex:none;width:9px;height:9px;border-radius:2px;background:${swatch}`);
-    add(line, "span", text, "flex:1");
-    if (value) add(line, "span", value, "margin-left:12px");
-  }
-  return box;
-}
-
 /** What every chart has. `top` is the room kept free above it, for a saved picture's title. */
 function commonOption(top) {
   return {
@@ -90,13 +72,6 @@ function commonOption(top) {
       inactiveColor: colour("quiet"),
       inactiveBorderColor: colour("quiet"),
     },
-    tooltip: {
-      confine: true,
-      transitionDuration: 0,
-      backgroundColor: colour("card"),
-      borderColor: colour("line"),
-      textStyle: { color: colour("ink"), fontSize: 12, fontFamily: FONT },
-    },
   };
 }
 
@@ -111,11 +86,15 @@ function legendHeight(names, width) {
   return lines * 24;
 }
 
-/** Each value is x, where y is drawn, and what the tooltip says of it. */
+/** Where a value is drawn. */
+function drawn(y, axis) {
+  return axis.logarithmic && y !== null ? Math.max(y, axis.min) : y;
+}
+
 function seriesData(series, axis) {
   return series.points.map(([x, y], nth) => {
-    const drawn = axis.logarithmic && y !== null ? Math.max(y, axis.min) : y;
-    return series.unmarked.includes(nth) ? { value: [x, drawn, null], symbol: "none" } : [x, drawn, y];
+    const value = [x, drawn(y, axis)];
+    return series.unmarked.includes(nth) ? { value, symbol: "none" } : value;
   });
 }
 
@@ -133,9 +112,9 @@ function seriesOption(series, nth, axis) {
     default: {
       // A policy keeps its symbol from chart to chart, as it keeps its colour.
       const place = Number(series.colour.split("-").pop());
-      const symbol = SYMBOLS[(place + Math.floor(nth / SYMBOLS.length)) % SYMBOLS.length];
-      const lineStyle = { width: 1.75, type: series.mark === "dotted" ? [2, 3] : "solid" };
-      return { ...base, symbol, symbolSize: series.points.length === 1 ? 13 : 7, lineStyle, emphasis: { focus: "series" } };
+      const symbol = SYMBOLS[(place + Math.floor(nth / 10)) % SYMBOLS.length];
+      const lineStyle = { width: series.mark === "points" ? 0 : 1.75, type: series.mark === "dotted" ? [2, 3] : "solid" };
+      return { ...base, symbol, symbolSize: series.mark === "points" || series.points.length === 1 ? 13 : 7, lineStyle, emphasis: { focus: "series" } };
     }
   }
 }
@@ -159,7 +138,6 @@ function notesOption(notes) {
     silent: true,
     symbol: "none",
     lineStyle: { width: 0 },
-    tooltip: { show: false },
     // Stretches the axis to hold each level.
     data: of("level", (note) => [note.x, note.y]),
     markLine: {
@@ -185,23 +163,65 @@ function notesOption(notes) {
   };
 }
 
+/** The last of `items` whose `start` is not beyond `value`. */
+function lastStarting(items, start, value) {
+  let [low, high] = [0, items.length];
+  while (high - low > 1) {
+    const middle = (low + high) >> 1;
+    if (start(items[middle]) <= value) low = middle;
+    else high = middle;
+  }
+  return low;
+}
+
+/** How far apart two values are drawn. */
+function apart(a, b, axis) {
+  return Math.abs(axis.logarithmic ? Math.log(a / b) : a - b);
+}
+
+/** A tooltip is a heading and lines, each of which is its text, and perhaps a colour and a value. */
+function tipLine(chart, series, y) {
+  return [series.name, colour(series.colour), withUnit(y, chart.y)];
+}
+
+/** The values of the step that `x` lies in. */
+function stepsTip(chart, shown, x) {
+  const edges = chart.series[0].points.map((point) => point[0]);
+  const at = Math.min(lastStarting(edges, (edge) => edge, x), edges.length - 2);
+  const known = shown.filter((series) => series.points[at][1] !== null);
+  const lines = known.map((series) => tipLine(chart, series, series.points[at][1]));
+  return [`${figureText(edges[at])} to ${withUnit(edges[at + 1], chart.x)}`, lines.length ? lines : [["not recorded"]]];
+}
+
+/** The points nearest to `x`; of many, those that are nearest to `y` too. */
+function curvesTip(chart, shown, x, y) {
+  const points = shown.flatMap((series) =>
+    series.points.filter((point, nth) => point[1] !== null && !series.unmarked.includes(nth)).map(([x, y]) => ({ series, x, y })));
+  if (points.length === 0) return null;
+  const nearest = points.reduce((a, b) => (apart(b.x, x, chart.x) < apart(a.x, x, chart.x) ? b : a)).x;
+  const away = (point) => apart(drawn(point.y, chart.y), y, chart.y);
+  const here = points.filter((point) => point.x === nearest).sort((a, b) => away(a) - away(b));
+  const lines = here.slice(0, MOST_TIP_LINES).sort((a, b) => b.y - a.y).map((point) => tipLine(chart, point.series, point.y));
+  if (here.length > lines.length) lines.push([`and ${here.length - lines.length} more, further from the pointer`]);
+  return [`${chart.y.title} at ${withUnit(nearest, chart.x)}`, lines];
+}
+
+function chartTip(chart, [x, y], selected) {
+  const shown = chart.series.filter((series) => selected[series.name]);
+  return (["curve", "dotted", "points"].includes(chart.series[0].mark) ? curvesTip : stepsTip)(chart, shown, x, y);
+}
+
 function chartOption(chart, width, top) {
   const option = commonOption(top);
   const names = chart.series.map((series) => series.name);
   option.legend.data = chart.series.map(({ name, mark }) => (mark === "stacked" ? { name, icon: "roundRect" } : name));
   option.legend.selected = Object.fromEntries(chart.series.map((series) => [series.name, !series.hidden]));
-  option.tooltip.trigger = "axis";
-  option.tooltip.formatter = (points) => {
-    const known = points.filter((point) => point.seriesIndex < names.length && point.value[2] !== null);
-    const lines = known.map((point) => [point.seriesName, point.color, withUnit(point.value[2], chart.y)]);
-    return tip(withUnit(points[0].value[0], chart.x), lines);
-  };
   // Charts side by side differ by a name or so, and should still line up.
   const legend = legendHeight(names, width * 0.88);
   const notes = chart.notes.map((note) => ({ x: chart.x.min, ...note }));
   return {
     ...option,
-    grid: { left: 66, right: 14, top: top + 22 + legend, bottom: 46, outerBoundsMode: "none" },
+    grid: { left: 66, right: 14, top: top + 22 + legend, height: 258, bottom: 46, outerBoundsMode: "none" },
     xAxis: xAxisOption(chart.x),
     yAxis: axisOption(chart.y, { nameGap: 46 }),
     series: [...chart.series.map((series, nth) => seriesOption(series, nth, chart.y)), notesOption(notes)],

@@ -1,5 +1,5 @@
 // The heat map has up to 600,000 cells, too many for a shape each. The part in view is painted as
-// one picture, inside ECharts' axes, zoom and tooltip.
+// one picture, inside ECharts' axes and zoom.
 "use strict";
 
 const CLASSES = ["lru-like", "periodic", "sequential", "transient"];
@@ -13,20 +13,8 @@ function cellAt(map, row, column) {
   return { kind: code >> 4, level: code & 15 };
 }
 
-/** The last of `items` whose `start` is not beyond `value`. */
-function lastStarting(items, start, value) {
-  let [low, high] = [0, items.length];
-  while (high - low > 1) {
-    const middle = (low + high) >> 1;
-    if (start(items[middle]) <= value) low = middle;
-    else high = middle;
-  }
-  return low;
-}
-
 const rowAt = (map, y) => lastStarting(map.rows, (row) => row[0], y);
-const columnWidth = (map) => (map.x.max - map.x.min) / map.columns;
-const columnAt = (map, x) => Math.max(0, Math.min(map.columns - 1, Math.floor((x - map.x.min) / columnWidth(map))));
+const columnAt = (map, x) => Math.max(0, Math.min(map.columns - 1, Math.floor((x - map.x.min) / map.column_width)));
 
 /** Paints `view`, a range on each axis. Of the rows that share a pixel, the strongest shows. */
 function paintCells(map, view, width, height) {
@@ -103,7 +91,8 @@ function heatMapTip(map, [x, y]) {
     use = [`${CLASSES[cell.kind]}, ${share}`, colour(CLASSES[cell.kind])];
   }
   const band = map.bands[lastStarting(map.bands, (each) => each[1], row)][0];
-  return tip(band, [[map.rows[row][1]], [`at ${withUnit(map.x.min + column * columnWidth(map), map.x)}`], use]);
+  const [from, to] = [column, column + 1].map((edge) => (edge < map.columns ? map.x.min + edge * map.column_width : map.x.max));
+  return [band, [[map.rows[row][1]], [`${figureText(from)} to ${withUnit(to, map.x)}`], use]];
 }
 
 function zoomOptions() {
@@ -119,8 +108,8 @@ function zoomOptions() {
     handleSize: "170%",
     handleStyle: { color: colour("card"), borderColor: colour("muted") },
   };
-  // A plain turn of the wheel must go on scrolling the page.
-  const inside = { type: "inside", filterMode: "none", zoomOnMouseWheel: "ctrl", minSpan: 0.2 };
+  // A plain turn of the wheel, or a swipe, must go on scrolling the page.
+  const inside = { type: "inside", filterMode: "none", zoomOnMouseWheel: "ctrl", preventDefaultMouseMove: false, minSpan: 0.2 };
   return [
     { ...inside, xAxisIndex: 0 },
     { ...inside, yAxisIndex: 0 },
@@ -129,8 +118,7 @@ function zoomOptions() {
   ];
 }
 
-/** `pointer` gives the mouse's place on the axes. */
-function heatMapOption(map, width, top, pointer) {
+function heatMapOption(map, width, top) {
   const option = commonOption(top);
   const renderItem = ({ coordSys: box }, api) => {
     const view = {};
@@ -147,10 +135,9 @@ function heatMapOption(map, width, top, pointer) {
   };
   const keys = CLASSES.map((name) => ({ type: "line", name, color: colour(name), data: [] }));
   option.legend = { ...option.legend, icon: "roundRect", selectedMode: false, data: CLASSES };
-  option.tooltip.formatter = () => heatMapTip(map, pointer());
   return {
     ...option,
-    grid: { left: Math.min(230, width * 0.24), right: 78, top: top + 16 + legendHeight(CLASSES, width), bottom: 72, outerBoundsMode: "none" },
+    grid: { left: Math.min(230, width * 0.24), right: 78, top: top + 16 + legendHeight(CLASSES, width), height: 488, bottom: 72, outerBoundsMode: "none" },
     xAxis: xAxisOption(map.x),
     yAxis: axisOption(map.y, { inverse: true, position: "right", nameGap: 38, nameRotate: -90, splitLine: { show: false } }),
     dataZoom: zoomOptions(),

@@ -2,6 +2,7 @@
 
 use crate::Result;
 use crate::advise::{Advice, Bound, Need, time};
+use crate::report::Options;
 use crate::report::blocks::{Block, Cell, Section, Table, Tile};
 use crate::report::study::Study;
 use crate::report::text::Text;
@@ -10,7 +11,14 @@ use pagetrail_formats::units::{format_bytes, format_count};
 const MOST_SENTENCES: usize = 12;
 
 pub fn section(study: &Study) -> Result<Option<Section>> {
-    let advice = &study.advice;
+    let busiest = (!study.trace.is_reference_string()).then(|| {
+        let size = study.size(study.trace.largest_epoch());
+        Tile::new("Busiest epoch", size, "the most used within one epoch")
+    });
+    Ok(Some(of(&study.advice, study.options, busiest)))
+}
+
+pub fn of(advice: &Advice, options: &Options, last_tile: Option<Tile>) -> Section {
     let title = match &advice.need {
         Some(need) if advice.doubts.is_empty() => {
             format!("It needs {} {}", need.size(), host(need))
@@ -23,7 +31,11 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
     words.extend(causes(advice));
     let mut sides = vec![words, super::waiting::blocks(advice)];
     sides.retain(|side| !side.is_empty());
-    let mut blocks = vec![Block::Tiles(tiles(study)), Block::Columns(sides)];
+    let tiles = tiles(advice).into_iter().chain(last_tile).collect();
+    let mut blocks = vec![Block::Tiles(tiles), Block::Columns(sides)];
+    if !options.advice.limits.is_empty() {
+        blocks.extend(super::waiting::asked(advice));
+    }
     if !advice.settings.is_empty() {
         let lines = advice
             .settings
@@ -50,7 +62,7 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
         ]);
     }
     blocks.extend(cold(advice));
-    Ok(Some(Section::new("Answer", title, blocks)))
+    Section::new("Answer", title, blocks)
 }
 
 fn host(need: &Need) -> &'static str {
@@ -61,30 +73,12 @@ fn host(need: &Need) -> &'static str {
     }
 }
 
-fn tiles(study: &Study) -> Vec<Tile> {
-    let advice = &study.advice;
+fn tiles(advice: &Advice) -> Vec<Tile> {
     let mut tiles = Vec::new();
     if let Some(need) = &advice.need {
-        let limit = format_bytes(need.limit.bytes);
-        tiles.push(Tile::new("Limit to set", limit, "the need, with a margin"));
-    }
-    if let Some(other) = &advice.alternative {
-        let label = if other.swap {
-            "Need with swap"
-        } else {
-            "Need without swap"
-        };
-        let note = format!("under a limit of {}", format_bytes(other.limit.bytes));
-        let bound = if other.bound == Bound::AtMost {
-            "≤ "
-        } else {
-            ""
-        };
-        tiles.push(Tile::new(
-            label,
-            bound.to_owned() + &format_bytes(other.bytes),
-            note,
-        ));
+        let (limit, note) = (need.limit.bytes, "the need, the kernel's part and a margin");
+        tiles.push(Tile::new("Limit to set", format_bytes(limit), note));
+        tiles.extend(advice.alternative.iter().map(|it| other_host(need, it)));
     }
     tiles.push(match advice.resident_bytes {
         Some(bytes) => Tile::new(
@@ -98,15 +92,25 @@ fn tiles(study: &Study) -> Vec<Tile> {
             "the most it would keep",
         ),
     });
-    if !study.trace.is_reference_string() {
-        let busiest = study.size(study.trace.largest_epoch());
-        tiles.push(Tile::new(
-            "Busiest epoch",
-            busiest,
-            "the most used within one epoch",
-        ));
-    }
     tiles
+}
+
+/// The two needs are estimated apart, so one with swap can come out a little higher.
+fn other_host(need: &Need, other: &Need) -> Tile {
+    let (label, with, without) = match other.swap {
+        true => ("Need with swap", other, need),
+        false => ("Need without swap", need, other),
+    };
+    if with.bytes >= without.bytes && with.limit.bytes >= without.limit.bytes {
+        let value = if other.swap { "No less" } else { "No more" };
+        return Tile::new(label, value.into(), "swap would not lower the limit");
+    }
+    let bound = match other.bound {
+        Bound::AtMost => "≤ ",
+        _ => "",
+    };
+    let note = format!("under a limit of {}", format_bytes(other.limit.bytes));
+    Tile::new(label, bound.to_owned() + &format_bytes(other.bytes), note)
 }
 
 fn causes(advice: &Advice) -> Option<Block> {

@@ -1,13 +1,14 @@
 //! What the recording did not see, and what else qualifies the figures.
 
 use crate::Result;
-use crate::advise::{percent, plural};
+use crate::advise::{Advice, percent, plural};
 use crate::report::blocks::{Block, Section};
 use crate::report::study::{Study, sampling_remark};
 use crate::report::text::Text;
 use crate::trace::EpochFacts;
 use pagetrail_formats::thinned;
 
+const TITLE: &str = "Caveats about the recording";
 /// Of each kind.
 const MOST_ITEMS: usize = 15;
 
@@ -21,11 +22,21 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
         blocks.push(Block::Warnings(warnings));
     }
     blocks.extend((!notes.is_empty()).then_some(Block::List(notes)));
-    Ok(Some(Section::new(
-        "Caveats",
-        "Caveats about the recording",
-        blocks,
-    )))
+    Ok(Some(Section::new("Caveats", TITLE, blocks)))
+}
+
+/// For a workload that is not loaded.
+pub fn of(advice: &Advice) -> Option<Section> {
+    let notes = capped(unsaid(advice));
+    (!notes.is_empty()).then(|| Section::new("Caveats", TITLE, vec![Block::List(notes)]))
+}
+
+/// The advice's doubts and notes that its summary had no room for.
+fn unsaid(advice: &Advice) -> Vec<String> {
+    let all = advice.doubts.iter().chain(&advice.notes);
+    (all.map(|note| note.text.clone()))
+        .filter(|text| !advice.summary.contains(text))
+        .collect()
 }
 
 /// What can make a figure too low, or a class wrong.
@@ -59,13 +70,7 @@ fn warnings(study: &Study) -> Vec<String> {
 fn notes(study: &Study) -> Vec<String> {
     let trace = study.trace;
     let advised = |code| study.advice.notes.iter().any(|note| note.code == code);
-    let mut notes: Vec<String> = study
-        .advice
-        .notes
-        .iter()
-        .map(|note| note.text.clone())
-        .filter(|text| !study.advice.summary.contains(text))
-        .collect();
+    let mut notes = unsaid(&study.advice);
     if study.sample.sample_share().is_some() && !advised("sampled") {
         notes.push(format!(
             "Page-ins are not exact.{} --exact replays them all.",

@@ -44,6 +44,7 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
         y: Axis::new("Pages used, gaps collapsed", unit.name)
             .spanning(0.0, unit.of(study.bytes(footprint))),
         columns: study.timeline.columns(),
+        column_width: study.timeline.column_width(),
         measure: if is_string {
             "of the busiest cell's use"
         } else {

@@ -1,8 +1,11 @@
 //! The sections of the report: one file for each, and one line in the list below.
 
-use super::blocks::Section;
+use super::Options;
+use super::blocks::{Block, Section};
 use super::study::Study;
 use crate::Result;
+use crate::advise::Advice;
+use pagetrail_formats::WorkloadName;
 
 pub(super) use recording::subtitle;
 
@@ -14,6 +17,7 @@ mod memory;
 mod objects;
 mod policies;
 mod processes;
+mod ranking;
 mod recording;
 mod storms;
 mod waiting;
@@ -40,4 +44,15 @@ pub(super) fn build(study: &Study) -> Result<Vec<Section>> {
         .iter()
         .filter_map(|section| section(study).transpose())
         .collect()
+}
+
+/// What can be said of one workload among several from its advice alone.
+pub(super) fn brief(name: &WorkloadName, advice: &Advice, options: &Options) -> Vec<Section> {
+    let mut answer = answer::of(advice, options, None);
+    let remark = format!(
+        "This page holds only the answer. For the pages, classes and policies, give pagetrail report {}",
+        name.to_flag()
+    );
+    answer.blocks.push(Block::Remark(remark.into()));
+    [answer].into_iter().chain(caveats::of(advice)).collect()
 }

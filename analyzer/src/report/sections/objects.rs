@@ -2,9 +2,10 @@
 
 use crate::Result;
 use crate::advise::{percent, plural};
-use crate::classify::{Class, Group, ObjectVerdict, Verdict};
+use crate::classify::{Class, Group, Namesakes, ObjectVerdict, Verdict};
 use crate::report::blocks::{Block, Cell, Section, Table, Tile};
 use crate::report::study::{Study, label, place};
+use std::collections::BTreeMap;
 
 const MOST_OBJECTS: usize = 1000;
 /// In each of the other tables.
@@ -31,11 +32,18 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
 
 fn object_table(study: &Study) -> Vec<Block> {
     let objects = study.classes.namesakes(study.trace);
+    let facts = |found: &Namesakes| &study.trace.objects()[found.largest.object.index()];
+    let mut rows_by_name = BTreeMap::<_, u32>::new();
+    for found in &objects {
+        *rows_by_name.entry(label(facts(found))).or_default() += 1;
+    }
     let rows = objects.iter().take(MOST_OBJECTS).map(|found| {
-        let object = &study.trace.objects()[found.largest.object.index()];
-        let name = match found.objects {
-            1 => label(object),
-            count => format!("{} ({})", label(object), plural(count, "object")),
+        let (object, class) = (facts(found), found.verdict.class.as_str());
+        let name = label(object);
+        let name = match (found.objects, rows_by_name[&name]) {
+            (1, 1) => name,
+            (count, 1) => format!("{name} ({})", plural(count, "object")),
+            (count, _) => format!("{name} ({})", plural(count, &format!("{class} object"))),
         };
         verdict_row(
             study,
@@ -101,7 +109,10 @@ fn verdict_row(study: &Study, name: &str, detail: Cell, verdict: &Verdict) -> Ve
         detail,
         Cell::bytes(study.bytes(verdict.pages.total())),
         Cell::class(verdict.class),
-        Cell::words(verdict.confidence.as_str()),
+        Cell::figure(
+            verdict.confidence.as_str().into(),
+            (verdict.confidence as u8).into(),
+        ),
         Cell::mix(verdict.pages),
         verdict.period.map(period).unwrap_or_default(),
         Cell::prose(verdict.explain()),

@@ -68,6 +68,7 @@ fn origin(study: &Study) -> Facts {
     let setting = |key: &str| header.settings.get(&key.into()).and_then(given);
     let started =
         |ns| humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_nanos(ns)).to_string();
+    let first_ns = study.trace.epochs().first().map_or(0, |it| it.start_ns);
     let writes = match header.write_tracking {
         WriteTracking::Exact => "seen in each epoch",
         WriteTracking::EverDirty => "not exact: a page counts as written from its first write on",
@@ -75,7 +76,17 @@ fn origin(study: &Study) -> Facts {
     };
     vec![
         ("Traced", given(&header.target)),
-        ("Started", header.started_unix_ns.map(started)),
+        (
+            "Started",
+            header
+                .started_unix_ns
+                .map(|ns| started(ns.saturating_add(first_ns))),
+        ),
+        (
+            "In the file",
+            (study.timeline.offset_ns())
+                .map(|ns| format!("from {} on, as --from counts", time(ns))),
+        ),
         ("Host", given(&header.host)),
         ("Kernel", setting(setting::KERNEL)),
         ("Multi-gen LRU", setting(setting::MULTI_GEN_LRU)),

@@ -1,7 +1,7 @@
 //! Fault storms: when page-ins would bunch up in a tight memory, and for which objects.
 
 use crate::Result;
-use crate::advise::{percent, plural};
+use crate::advise::percent;
 use crate::policy::PolicySpec;
 use crate::replay::{Blame, EpochOutcome, Machine, Outcome, replay};
 use crate::report::blocks::{Block, Cell, Section, Table};
@@ -34,9 +34,9 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
         },
     )?;
     let setting = format!(
-        "In {} with swap, under {}",
-        study.size(frames),
-        policy.label()
+        "Replayed under {} with swap, in {} for the traced pages",
+        policy.label(),
+        study.size(frames)
     );
     if outcome.out_of_memory {
         let text = format!("{setting}, the workload's locked pages do not fit.");
@@ -48,10 +48,7 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
     }
     let mut text = match outcome.refaults {
         0 => format!("{setting}, no evicted page is read back."),
-        count => format!(
-            "{setting}, evicted pages are read back {}.",
-            plural(count, "time")
-        ),
+        _ => format!("{setting}, this is when evicted pages are read back."),
     };
     if frames < study.trace.largest_epoch() {
         text += " That size is below the trace's resolution, so the counts are rough.";
@@ -59,7 +56,8 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
     let columns = worst_by_column(study, &outcome);
     let storms = storms(&outcome, &columns);
     let remark = format!(
-        "A refault is the page-in of an evicted page. --memory chooses the size.{}{}",
+        "A refault is the page-in of an evicted page. This shows when and why they come; for what a \
+         limit costs, see the answer. --memory chooses the size.{}{}",
         study.timeline.binning_remark("its worst epoch"),
         sampling_remark(study.sample)
     );

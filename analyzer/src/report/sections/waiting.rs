@@ -10,6 +10,7 @@ use pagetrail_formats::units::{format_bytes, format_count};
 const LEAST_SHOWN: f64 = 0.1;
 /// Limits that span more than this ratio, from the advised one up, get a logarithmic axis.
 const WIDE: f64 = 5.0;
+const MOST_ASKED: usize = 100;
 
 /// The kinds of prediction, the least sure first: each one's name, line and colour.
 const BASES: [(&str, Mark, &str); 2] = [
@@ -36,7 +37,7 @@ pub fn blocks(advice: &Advice) -> Vec<Block> {
     if !survivable.is_empty() {
         blocks.push(Block::Folded(
             "The chart as a table",
-            vec![Block::Table(table(advice))],
+            vec![Block::Table(table(&told_apart(advice)))],
         ));
     }
     blocks
@@ -87,17 +88,20 @@ fn chart(advice: &Advice, need: &Need, points: &[&Prediction]) -> Chart {
         colour,
         place,
     };
-    let never_evicts = advice.never_evicts_bytes().unwrap_or(most);
+    let never_evicts = advice.never_evicts_bytes();
     // The two labels face away from each other.
-    let side = u8::from(need.limit.bytes > never_evicts);
+    let side = u8::from(need.limit.bytes > never_evicts.unwrap_or(most));
     let mut notes = vec![
         Note::Level {
             y: allowed,
-            label: "budget".into(),
+            label: match budget.stall_share() {
+                Some(share) => format!("budget {}", percent(share)),
+                None => format!("budget {}", format_count(budget.refaults)),
+            },
         },
         upright(need.limit.bytes, "advised", "sequential", side),
-        upright(never_evicts, "never evicts", "muted", 1 - side),
     ];
+    notes.extend(never_evicts.map(|bytes| upright(bytes, "never evicts", "muted", 1 - side)));
     if advice.curve[0].refaults.is_none() && need.unevictable_bytes > 0 {
         notes.push(Note::Fatal {
             x: unit.of(least),
@@ -107,9 +111,20 @@ fn chart(advice: &Advice, need: &Need, points: &[&Prediction]) -> Chart {
     if let Some(present) = advice.present.as_ref().filter(|it| it.limit_bytes <= most) {
         notes.push(upright(present.limit_bytes, "present", "ink", 2));
         let counted = vec![(unit.of(present.limit_bytes), present.refaults.map(cost))];
-        let counted = Series::new("counted by the kernel", Mark::Curve, "series-3", counted);
+        let counted = Series::new("counted by the kernel", Mark::Points, "series-3", counted);
         series.extend((!counted.is_empty()).then_some(counted));
     }
+
+    let asked = (advice.predictions.iter())
+        .filter(|it| it.refaults.is_some() && it.limit_bytes <= most)
+        .map(at);
+    let asked = Series::new(
+        "asked with --limit",
+        Mark::Points,
+        "series-6",
+        asked.collect(),
+    );
+    series.extend((!asked.is_empty()).then_some(asked));
 
     let highest = series.iter().map(Series::extent).fold(allowed, f64::max);
     let decade = |value: f64| 10f64.powf(value.log10().floor());
@@ -137,6 +152,13 @@ fn remark(advice: &Advice, points: &[&Prediction]) -> String {
     if points.iter().any(|point| !point.is_resolved) {
         remark += " Where the line is dotted, the recording shows too little to be sure.";
     }
+    let is_bunched = |point: &&Prediction| {
+        !point.is_within_budget && point.refaults <= Some(advice.budget.refaults)
+    };
+    if points.iter().any(is_bunched) {
+        remark += " The budget must hold in every five minutes, so a point under its line may still \
+                   exceed it.";
+    }
     let most = points[points.len() - 1].limit_bytes;
     if let Some(present) = advice.present.as_ref().filter(|it| it.limit_bytes > most) {
         let limit = format_bytes(present.limit_bytes);
@@ -154,17 +176,59 @@ fn words(prediction: &Prediction) -> &'static str {
     }
 }
 
-fn table(advice: &Advice) -> Table {
-    let row = |point: &Prediction| {
+/// The limits of `--limit`.
+pub fn asked(advice: &Advice) -> [Block; 2] {
+    let refusal = "Where no limit can be advised, none can be judged. --best-effort gives figures \
+                   all the same.";
+    let mut rows = Vec::from_iter(&advice.predictions);
+    rows.sort_by_key(|it| it.limit_bytes);
+    rows.dedup();
+    let rows = Vec::from_iter(
+        rows.into_iter()
+            .take(MOST_ASKED)
+            .map(|it| (format_bytes(it.limit_bytes), it)),
+    );
+    let answer = match rows.is_empty() {
+        true => Block::Paragraph(refusal.into()),
+        false => Block::Table(table(&rows)),
+    };
+    [Block::Heading("The limits that you asked about"), answer]
+}
+
+/// The curve's points under their limits. Of those that read the same, the lowest has the safest figures.
+fn told_apart(advice: &Advice) -> Vec<(String, &Prediction)> {
+    let survivable = advice.curve.iter().find(|it| it.refaults.is_some());
+    let name = |point: &Prediction| match (point.refaults, survivable) {
+        (None, Some(least)) => format!("under {}", format_bytes(least.limit_bytes)),
+        _ => format_bytes(point.limit_bytes),
+    };
+    let mut rows = Vec::from_iter(advice.curve.iter().map(|it| (name(it), it)));
+    // A limit that is named elsewhere on the page keeps its own figures.
+    let named = [
+        advice.need.as_ref().map(|it| it.limit.bytes),
+        advice.present_limit_bytes,
+        advice.never_evicts_bytes(),
+    ];
+    rows.dedup_by(|next, kept| {
+        if next.0 == kept.0 && named.contains(&Some(next.1.limit_bytes)) {
+            kept.1 = next.1;
+        }
+        next.0 == kept.0
+    });
+    rows
+}
+
+fn table(rows: &[(String, &Prediction)]) -> Table {
+    let row = |(limit, point): &(String, &Prediction)| {
         let waiting = |share| Cell::figure(percent(share), share);
         vec![
-            Cell::bytes(point.limit_bytes),
+            Cell::figure(limit.clone(), point.limit_bytes as f64),
             point.refaults.map(Cell::count).unwrap_or_default(),
             point.stall_share.map(waiting).unwrap_or_default(),
             Cell::words(words(point)),
         ]
     };
-    let rows = advice.curve.iter().map(row).collect();
+    let rows = rows.iter().map(row).collect();
     Table::new(&["Limit", "Refaults", "Waiting", "Outcome"], rows)
 }
 
