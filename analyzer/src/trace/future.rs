@@ -2,10 +2,13 @@
 
 use super::spill_vec::SpillVec;
 use super::walk::{Step, WRITE_FLAG};
-use super::{Steps, Trace};
+use super::{Steps, Trace, prefetch};
 use crate::{Error, Result};
 use pagetrail_formats::set_bits;
 use std::sync::{Arc, Mutex, PoisonError};
+
+/// How many references before its turn a page's next use is fetched into the processor's cache.
+const LOOK_AHEAD: usize = 32;
 
 /// For each reference, the position of the next one to the same page.
 #[derive(Debug)]
@@ -28,18 +31,9 @@ impl Future {
             Steps::String { stored, .. } => {
                 let mut buffer = Vec::new();
                 for segment in (0..stored.segments()).rev() {
-                    let next_uses = stored
-                        .read(segment, &mut buffer)?
-                        .iter()
-                        .rev()
-                        .map(|entry| {
-                            position -= 1;
-                            std::mem::replace(
-                                &mut upcoming[(entry & !WRITE_FLAG) as usize],
-                                position,
-                            )
-                        });
-                    backwards.push_segment(next_uses.collect())?;
+                    let entries = stored.read(segment, &mut buffer)?;
+                    position -= entries.len() as u32;
+                    backwards.push_segment(next_uses(entries, position, &mut upcoming))?;
                 }
             }
             Steps::Words(stored) => stored.each_backwards(|step| {
@@ -70,6 +64,17 @@ impl Future {
             first_use: upcoming,
         })
     }
+}
+
+/// Those of a reference string's `entries` from the position `start` on, last first.
+fn next_uses(entries: &[u32], start: u32, upcoming: &mut [u32]) -> Vec<u32> {
+    let page = |entry: u32| (entry & !WRITE_FLAG) as usize;
+    let mut found = vec![0; entries.len()];
+    for (at, next_use) in (0..entries.len()).rev().zip(&mut found) {
+        prefetch(&upcoming[page(entries[at.saturating_sub(LOOK_AHEAD)])]);
+        *next_use = std::mem::replace(&mut upcoming[page(entries[at])], start + at as u32);
+    }
+    found
 }
 
 /// Pages of one step whose next use is in one later step.

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::engine::{Job, Memory, Outcome, Policy};
 use crate::policy::Kind;
 use crate::trace::{Future, FutureCursor, Page, Pages, WordFutureCursor};
-use waiting::Waiting;
+use waiting::{Run, Single, Waiting};
 
 pub(crate) const KIND: Kind = Kind {
     name: "min",
@@ -48,7 +48,7 @@ fn run_by_word(job: &Job) -> Result<Outcome> {
 
 struct ByPage {
     future: FutureCursor,
-    waiting: Waiting,
+    waiting: Waiting<Single>,
     /// Kept only where pages are prefetched.
     next_use: Vec<u32>,
 }
@@ -93,7 +93,7 @@ impl Policy for ByPage {
 
 struct ByWord {
     future: WordFutureCursor,
-    waiting: Waiting,
+    waiting: Waiting<Run>,
 }
 
 impl Policy for ByWord {
