@@ -273,7 +273,13 @@ impl<'a> Question<'a> {
         };
         // Below its limit, it may be living on cache that is charged to others.
         let is_own = need <= present || self.spells().any(|(_, spell)| spell.was_full);
-        let was_enough = self.highest_short(1.0) < Some(present) && self.unevictable() <= present;
+        // Swap may cure a shortage, but a run without it does not show that.
+        let as_it_ran = Self {
+            swap: false,
+            ..*self
+        };
+        let was_enough =
+            as_it_ran.highest_short(1.0) < Some(present) && self.unevictable() <= present;
         (is_own && was_enough && self.spells().all(is_fair)).then_some(present)
     }
 

@@ -117,3 +117,14 @@ fn more_memory_never_means_more_waiting() {
         "{refaults:?}"
     );
 }
+
+#[test]
+fn swap_is_not_said_to_cure_thrashing_on_a_file() {
+    // It reads all over a file of 507 MiB, under a limit of 256 MiB.
+    let advice = advice(
+        "compose.pgt",
+        "--container shop_orders_1 --memory-budget 1M",
+    );
+    let with_swap = advice["alternative"]["limit"]["bytes"].as_u64().unwrap();
+    assert!(with_swap > 507 << 20, "{with_swap}");
+}
