@@ -20,7 +20,7 @@ pub(super) fn sentences(advice: &Advice, origin: Origin, budget: Option<Budget>)
         unchecked(advice, need, origin),
         present(advice),
         (advice.resident_bytes.map(size)).map(|resident| {
-            let used = size(advice.used_bytes);
+            let used = size(advice.used_bytes + need.limit.kernel_bytes);
             format!("Its processes had up to {resident} resident; with the page cache and no limit, it fills {used}.")
         }),
         (need.limit.swapped_bytes > 0).then(|| {

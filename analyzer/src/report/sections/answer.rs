@@ -76,7 +76,7 @@ fn host(need: &Need) -> &'static str {
 fn tiles(advice: &Advice) -> Vec<Tile> {
     let mut tiles = Vec::new();
     if let Some(need) = &advice.need {
-        let (limit, note) = (need.limit.bytes, "the need, the kernel's part and a margin");
+        let (limit, note) = (need.limit.bytes, "with the kernel and a margin");
         tiles.push(Tile::new("Limit to set", format_bytes(limit), note));
         tiles.extend(advice.alternative.iter().map(|it| other_host(need, it)));
     }
@@ -84,11 +84,13 @@ fn tiles(advice: &Advice) -> Vec<Tile> {
         Some(bytes) => Tile::new(
             "Had resident",
             format_bytes(bytes),
-            "its processes, at their peak",
+            "the most at the end of an epoch",
         ),
         None => Tile::new(
             "With no limit",
-            format_bytes(advice.used_bytes),
+            format_bytes(
+                advice.used_bytes + advice.need.as_ref().map_or(0, |it| it.limit.kernel_bytes),
+            ),
             "the most it would keep",
         ),
     });
