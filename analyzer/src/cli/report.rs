@@ -97,7 +97,7 @@ fn of_several(args: &Args, all: &Workloads, options: Options) -> anyhow::Result<
     if overview.owners.is_empty() {
         return Err(input::nothing_to_analyze(path));
     }
-    let mut report = MachineReport::new(overview.owners, overview.replicas, options);
+    let mut report = MachineReport::new(overview.owners, overview.replicas, all.losses(), options);
     let mut add = |name: &_, source| {
         let depth = report.depth(name);
         if depth == Depth::Row {

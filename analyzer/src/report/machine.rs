@@ -10,8 +10,8 @@ use crate::advise::{Advice, Standing, Verdict, plural, time};
 use crate::classify::Classification;
 use crate::trace::Trace;
 use crate::workloads::{Owner, OwnerKind};
-use pagetrail_formats::WorkloadName;
 use pagetrail_formats::units::format_bytes;
+use pagetrail_formats::{Loss, WorkloadName};
 use std::collections::BTreeMap;
 
 const MOST_BYTES: usize = 5_000_000;
@@ -37,6 +37,7 @@ pub struct MachineReport {
     options: Options,
     owners: Vec<Standing>,
     workloads: Vec<Standing>,
+    losses: Vec<Loss>,
     /// By their places in `workloads`.
     sheets: BTreeMap<usize, Sheets>,
 }
@@ -50,12 +51,18 @@ struct Sheets {
 }
 
 impl MachineReport {
-    /// From the rows of `advise`, the most pressing first.
-    pub fn new(owners: Vec<Standing>, workloads: Vec<Standing>, options: Options) -> Self {
+    /// From the rows of `advise`, the most pressing first, and what the file has lost.
+    pub fn new(
+        owners: Vec<Standing>,
+        workloads: Vec<Standing>,
+        losses: &[Loss],
+        options: Options,
+    ) -> Self {
         Self {
             options,
             owners,
             workloads,
+            losses: losses.to_vec(),
             sheets: BTreeMap::new(),
         }
     }
@@ -192,6 +199,11 @@ impl MachineReport {
         );
         let owners = (self.owners.iter().enumerate()).map(|(at, row)| (row, self.decider(at)));
         let mut blocks = vec![Block::Paragraph(lead.into())];
+        if let Some(first) = self.losses.first() {
+            let parts = plural(self.losses.len() as u64, "part");
+            let warning = format!("{parts} of the file could not be read, the first at {first}.");
+            blocks.push(Block::Warnings(vec![warning.into()]));
+        }
         blocks.extend(table(owners));
         if self.owners.iter().any(|it| it.replicas > 1) {
             let sheet = |at| self.sheets.contains_key(&at).then_some(at);

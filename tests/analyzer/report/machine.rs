@@ -105,3 +105,24 @@ fn hundreds_of_workloads_fit_in_five_megabytes_and_it_says_what_is_left_out() {
         page.matches(r#"<td class="name"><a"#).count()
     );
 }
+
+#[test]
+fn the_table_warns_of_a_file_that_was_cut() {
+    let scratch = Scratch::new();
+    let whole = node(
+        "a",
+        START,
+        30,
+        &[
+            replica("unit a.service", 1, 0),
+            replica("unit b.service", 1, 0),
+        ],
+    );
+    for (bytes, status) in [(&whole[..], 0), (&whole[..whole.len() - 300], 3)] {
+        scratch.write("node.pgt", bytes);
+        let run = scratch.run("report node.pgt -o - --policies lru");
+        let overview = run.stdout.split_once("</article>").unwrap().0;
+        let warns = overview.contains("of the file could not be read");
+        assert_eq!((run.status, warns), (status, status == 3));
+    }
+}
