@@ -28,6 +28,7 @@ mod model;
 mod name;
 mod page_set;
 pub mod pgt;
+mod region;
 pub mod sample;
 mod stream;
 mod summary;
@@ -48,6 +49,7 @@ pub use foreign::{
 pub use model::*;
 pub use name::Name;
 pub use page_set::{PageSet, Word, set_bits};
+pub use region::Region;
 pub use stream::{Block, Loss, MemorySource, References, Sink, Source};
 pub use summary::Summary;
 pub use workload_name::{WorkloadKind, WorkloadName, WorkloadNotFound, WorkloadQuery};

@@ -227,8 +227,21 @@ pub struct Process {
     pub parent: Option<ProcessId>,
     /// The program's short name.
     pub name: Name,
-    /// Its arguments, joined by spaces. The environment is never stored.
+    /// Its arguments, joined by spaces, or the title that a forked process put in their place. The environment is never stored.
     pub command: Name,
+}
+
+impl Process {
+    /// What it calls itself, like `postgres: checkpointer`, or else its program's name. A title's
+    /// account of its present client and state is left out.
+    pub fn title(&self) -> Name {
+        let words = self.command.as_bytes().split(|&byte| byte == b' ');
+        let lasting = words.take_while(|word| !word.iter().any(|byte| b"[(".contains(byte)));
+        match &lasting.collect::<Vec<_>>()[..] {
+            words @ [first, _, ..] if first.ends_with(b":") => Name(words.join(&b' ')),
+            _ => self.name.clone(),
+        }
+    }
 }
 
 /// What happened to one object in one epoch.
@@ -426,5 +439,34 @@ impl Epoch {
 pub fn add_known(total: &mut Option<u64>, part: Option<u64>) {
     if let Some(part) = part {
         *total = Some(total.unwrap_or(0).saturating_add(part));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Process;
+
+    #[test]
+    fn a_title_is_what_lasts_of_a_command_that_begins_with_a_colon_word() {
+        for (command, title) in [
+            (
+                "postgres: 15/main: walwriter",
+                "postgres: 15/main: walwriter",
+            ),
+            ("postgres: app shop [local] idle", "postgres: app shop"),
+            (
+                "postgres: app shop 10.0.0.1(5432) SELECT",
+                "postgres: app shop",
+            ),
+            ("/usr/bin/postgres -D a: b", "postgres"),
+            ("", "postgres"),
+        ] {
+            let process = Process {
+                name: "postgres".into(),
+                command: command.into(),
+                ..Process::default()
+            };
+            assert_eq!(process.title(), title.into());
+        }
     }
 }

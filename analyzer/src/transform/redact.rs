@@ -3,8 +3,8 @@
 use super::Transform;
 use super::code::CodeMarker;
 use pagetrail_formats::{
-    Activity, Block, Detail, Epoch, Header, Name, Object, ObjectId, ObjectKind, Result, Source,
-    Word, Workload, WorkloadKind, WorkloadName, setting,
+    Activity, Block, Detail, Epoch, Header, Name, Object, ObjectId, ObjectKind, Region, Result,
+    Source, Word, Workload, WorkloadKind, WorkloadName, setting,
 };
 use rustc_hash::FxHashMap;
 
@@ -108,17 +108,17 @@ impl Redact {
     /// Private memory is named `PROGRAM [REGION]`.
     fn object_name(&self, object: &Object) -> Name {
         let name = object.name.as_bytes();
-        let bracket = name.windows(2).position(|pair| pair == b" [");
-        let Some(at) = bracket.filter(|_| object.kind.is_private() && name.ends_with(b"]")) else {
+        let Some((program, region)) = Region::split(name).filter(|_| object.kind.is_private())
+        else {
             return self.path(name);
         };
-        let region = &name[at + 2..name.len() - 1];
         let region = match region.strip_prefix(COPY_OF.as_bytes()) {
             Some(file) => format!("{COPY_OF}{}", self.path(file)).into(),
             None if PLAIN_REGIONS.iter().any(|plain| plain.as_bytes() == region) => region.into(),
+            None if Region::named(region).is_some() => region.into(),
             None => self.stand_in(object.kind.as_str(), region),
         };
-        format!("{} [{region}]", self.stand_in("program", &name[..at])).into()
+        format!("{} [{region}]", self.stand_in("program", program)).into()
     }
 
     fn shift(&self, object: ObjectId) -> u64 {

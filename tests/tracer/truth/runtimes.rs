@@ -13,6 +13,8 @@ pub fn cases() -> Vec<Case> {
         Case::traced("freed::removed_from_shared_memory", hole),
         Case::traced("short_lived::mappings_in_a_loop", in_a_loop),
         Case::traced("short_lived::process_aborted", aborted),
+        Case::traced("names::of_regions", regions),
+        Case::traced("names::title_of_a_forked_process", title),
     ];
     cases.into_iter().map(Case::needs_ebpf).collect()
 }
@@ -99,5 +101,48 @@ fn aborted(lab: &mut Lab) -> Outcome {
     let view = lab.epoch().of(&memory);
     lab.expect_used(&view, &used);
     lab.expect("freed", &view.freed, &used);
+    Ok(())
+}
+
+/// A compiler's output, the start of a reservation, and memory between guards that is no stack.
+fn regions(lab: &mut Lab) -> Outcome {
+    let reserved = (1 << 30) / page_size();
+    let [code, heap, guarded] = [PAGES, reserved, PAGES + 1].map(Mapping::anon);
+    for memory in [&code, &heap, &guarded] {
+        memory.write(&(1..PAGES).into());
+    }
+    code.protect(0..PAGES, libc::PROT_READ | libc::PROT_EXEC);
+    heap.protect(PAGES..reserved, libc::PROT_NONE);
+    guarded.protect(0..1, libc::PROT_NONE);
+    let seen = lab.epoch();
+    for (memory, words) in [
+        (&code, " [compiled code]"),
+        (&heap, " [large reservation]"),
+        (&guarded, " [anon]"),
+    ] {
+        let name = seen.of(memory).object().name.to_string();
+        lab.check(name.ends_with(words), format!("{name} is not{words}"));
+    }
+    Ok(())
+}
+
+/// It writes over its arguments, as the workers of PostgreSQL and nginx do.
+fn title(lab: &mut Lab) -> Outcome {
+    use std::os::unix::fs::FileExt;
+    let child = Child::start(|pause| {
+        let stat = procfs::process::Process::myself().unwrap().stat().unwrap();
+        let (start, end) = (stat.arg_start.unwrap(), stat.arg_end.unwrap());
+        let mut title = b"db: writer".to_vec();
+        title.resize((end - start) as usize, 0);
+        let memory = std::fs::File::options().write(true).open("/proc/self/mem");
+        memory.unwrap().write_all_at(&title, start).unwrap();
+        pause();
+    });
+    let seen = lab.epoch();
+    let title = seen.times_of(child.pid())[0].0.title();
+    lab.check(
+        title == "db: writer".into(),
+        format!("it is called {title}"),
+    );
     Ok(())
 }

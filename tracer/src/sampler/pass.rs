@@ -58,6 +58,7 @@ pub fn read_and_reset(
         thrift.end_visits(machine::thread_cpu() - visited_cpu);
     }
     let outcome = reset.finish();
+    intake.assembler.survey();
     let read_at = began.midpoint(visited);
     Ok(Pass {
         outcome,

@@ -4,7 +4,7 @@
 //! or the copies of one file's pages. The kernel's own mappings will not do, since it merges
 //! neighbours and splits them at every `mprotect`.
 
-use pagetrail_formats::{Name, ObjectId, ObjectKind};
+use pagetrail_formats::{Name, ObjectId, ObjectKind, Region};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -16,6 +16,7 @@ pub enum Label {
     ThreadStack,
     Plain,
     Named(Name),
+    Region(Region),
     Hugetlb,
     /// Of the file with this name.
     Copy(Name),
@@ -26,7 +27,7 @@ impl Label {
         match self {
             Self::Heap => ObjectKind::Heap,
             Self::Stack | Self::ThreadStack => ObjectKind::Stack,
-            Self::Plain | Self::Named(_) | Self::Hugetlb => ObjectKind::Anon,
+            Self::Plain | Self::Named(_) | Self::Region(_) | Self::Hugetlb => ObjectKind::Anon,
             Self::Copy(_) => ObjectKind::Copy,
         }
     }
@@ -38,10 +39,16 @@ impl Label {
             Self::ThreadStack => ("thread stack", b""),
             Self::Plain => ("anon", b""),
             Self::Named(name) => ("anon:", name.as_bytes()),
+            Self::Region(region) => (region.as_str(), b""),
             Self::Hugetlb => ("hugetlb", b""),
             Self::Copy(file) => ("copy of ", file.as_bytes()),
         };
         Name([program.as_bytes(), b" [", what.as_bytes(), which, b"]"].concat())
+    }
+
+    /// Whether the program itself has said nothing of it.
+    pub fn is_nameless(&self) -> bool {
+        matches!(self, Self::Plain | Self::Region(_))
     }
 
     fn is_unique(&self) -> bool {
@@ -85,6 +92,13 @@ impl Areas {
 
     pub fn objects(&self) -> impl Iterator<Item = ObjectId> + '_ {
         self.areas.values().filter_map(|area| area.object)
+    }
+
+    /// The areas that have some of `pages`.
+    pub fn within(&self, pages: Range<u64>) -> Vec<AreaId> {
+        let below = self.ranges.range(..pages.end).rev();
+        let overlapping = below.take_while(|(_, (end, _))| *end > pages.start);
+        overlapping.map(|(_, &(_, id))| id).collect()
     }
 
     /// The range that holds a page, and its area.

@@ -2,7 +2,7 @@
 
 use super::appends::Appends;
 use pagetrail_formats::{
-    Activity, Epoch, Object, ObjectDetail, ObjectId, ObjectKind, PageSet, Process, ProcessId,
+    Activity, Epoch, Name, Object, ObjectDetail, ObjectId, ObjectKind, PageSet, Process, ProcessId,
     ProcessTime,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -285,6 +285,13 @@ impl Journal {
 
     pub fn process(&self, id: ProcessId) -> Option<&Process> {
         self.processes.get(&id).map(|listed| &listed.item)
+    }
+
+    pub fn retitle(&mut self, id: ProcessId, command: Name) {
+        if let Some(listed) = self.processes.get_mut(&id) {
+            listed.is_declared &= listed.item.command == command;
+            listed.item.command = command;
+        }
     }
 
     pub fn has_seen_a_process(&self) -> bool {

@@ -12,10 +12,12 @@ mod lookups;
 mod observe;
 mod parts;
 mod processes;
+mod regions;
 mod reuse;
 mod shares;
 mod sharing;
 mod space;
+mod survey;
 #[cfg(test)]
 mod tests;
 

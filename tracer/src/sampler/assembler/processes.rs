@@ -23,6 +23,8 @@ pub struct Running {
     cgroup: CgroupId,
     pub born: u64,
     pub live_thread: u32,
+    /// How many more samples read its arguments, which a forked process may replace by a title.
+    pub title_looks: u8,
     /// Whether the last sample did not find it.
     pub is_missing: bool,
     /// What it takes now, and the most in this epoch.
@@ -296,6 +298,7 @@ impl Processes {
                 read_by_ended: 0,
                 born,
                 live_thread,
+                title_looks: if step == Step::Forked { 2 } else { 0 },
                 is_missing: false,
                 usage,
                 reported,
@@ -408,10 +411,14 @@ impl Processes {
 }
 
 fn command(state: &ProcessState<'_>) -> Name {
-    let mut bytes = match state.command {
+    joined(match state.command {
         [] => resident_arguments(state.live_thread).unwrap_or_else(|| state.name.to_vec()),
         given => given.to_vec(),
-    };
+    })
+}
+
+/// Arguments that each end with a zero, as one line.
+pub fn joined(mut bytes: Vec<u8>) -> Name {
     bytes.truncate(COMMAND_BYTES);
     bytes
         .iter_mut()
@@ -421,7 +428,7 @@ fn command(state: &ProcessState<'_>) -> Name {
 }
 
 /// Reading a process's arguments would bring them in from swap, so those are left unread.
-fn resident_arguments(thread: u32) -> Option<Vec<u8>> {
+pub fn resident_arguments(thread: u32) -> Option<Vec<u8>> {
     let process = procfs::process::Process::new(thread as i32).ok()?;
     let (stat, page_size) = (process.stat().ok()?, procfs::page_size());
     let start = stat.arg_start?;

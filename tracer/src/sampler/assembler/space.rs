@@ -99,6 +99,8 @@ pub struct Space {
     /// If its private memory is not followed, the kernel's count of those pages.
     pub unseen_heap: Option<u64>,
     pub areas: Areas,
+    /// The size of the plain areas that have come into use since its layout was last read.
+    pub unnamed_pages: u64,
     pub words: BTreeMap<u64, Held>,
     /// The objects of the mappings that ended in this epoch.
     unmapped: FxHashMap<Range<u64>, ObjectId>,
@@ -127,6 +129,7 @@ impl Space {
             is_dormant: false,
             unseen_heap: None,
             areas: Areas::default(),
+            unnamed_pages: 0,
             words: BTreeMap::new(),
             unmapped: FxHashMap::default(),
             unmapped_count: 0,
@@ -137,6 +140,9 @@ impl Space {
     pub fn object(&mut self, id: AreaId, journal: &mut Journal) -> (ObjectId, u64) {
         let area = self.areas.get(id);
         let object = *area.object.get_or_insert_with(|| {
+            if area.label == Label::Plain {
+                self.unnamed_pages += area.pages;
+            }
             journal.add_object(Object {
                 kind: area.label.kind(),
                 name: area.label.name(&self.program),
@@ -426,15 +432,40 @@ impl Space {
                     self.areas.remove(&part);
                     self.areas.add(part, label.clone(), mapped_at);
                 }
-                Some(object) if area.label == Label::Plain => {
-                    area.label = label.clone();
-                    journal.revise(object, |object| {
-                        object.name = label.name(&self.program);
-                        true
-                    });
-                }
+                Some(_) if area.label.is_nameless() => self.rename(id, &label, journal),
                 _ => {}
             }
+        }
+    }
+
+    /// Gives each plain area the label of the first of these ranges of addresses that it overlaps.
+    pub fn name_regions(
+        &mut self,
+        regions: &[(Range<u64>, Label)],
+        page_size: u64,
+        journal: &mut Journal,
+    ) {
+        self.unnamed_pages = 0;
+        for (bytes, label) in regions {
+            for id in (self.areas).within(bytes.start / page_size..bytes.end / page_size) {
+                let area = self.areas.get(id);
+                // One that was seen being mapped would have been declared a stack then.
+                let is_refuted = *label == Label::ThreadStack && area.mapped_at > 0;
+                if area.label == Label::Plain && !is_refuted {
+                    self.rename(id, label, journal);
+                }
+            }
+        }
+    }
+
+    fn rename(&mut self, id: AreaId, label: &Label, journal: &mut Journal) {
+        let area = self.areas.get(id);
+        area.label = label.clone();
+        if let Some(object) = area.object {
+            journal.revise(object, |object| {
+                (object.name, object.kind) = (label.name(&self.program), label.kind());
+                true
+            });
         }
     }
 }
