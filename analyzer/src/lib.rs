@@ -119,6 +119,8 @@ pub mod classify;
 mod collections;
 mod engine;
 mod error;
+#[doc(hidden)]
+pub mod explain;
 pub mod fleet;
 pub mod generate;
 pub mod input;

@@ -4,11 +4,12 @@ use crate::recording::*;
 use crate::support::{Scratch, repository};
 use pagetrail::formats::*;
 
-const VERBS: [&str; 9] = [
+const VERBS: [&str; 10] = [
     "top",
     "info",
     "dump",
     "classify",
+    "explain",
     "replay --policy lru,min",
     "locality",
     "advise",

@@ -6,6 +6,7 @@ mod classify;
 mod convert;
 mod damage;
 mod expected;
+mod explain;
 mod filters;
 mod fleet;
 mod generate;
@@ -14,6 +15,7 @@ mod handover;
 mod help;
 mod info;
 mod inputs;
+mod known;
 mod layers;
 #[cfg(target_os = "linux")]
 mod live_classes;

@@ -34,5 +34,5 @@ pub use options::{Amount, Budget, Options};
 pub use patches::{System, patch};
 #[doc(hidden)]
 pub use prose::words::time;
-pub(crate) use prose::words::{percent, plural};
+pub(crate) use prose::words::{list, pace, percent, plural, rate};
 pub use standing::{Standing, Verdict};

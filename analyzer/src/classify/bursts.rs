@@ -3,6 +3,7 @@
 //! This sees what matching periods cannot: bursts that take several epochs, go in any order, and
 //! use other pages each time.
 
+use super::RUN_GAP;
 use crate::trace::{Page, Pages, Trace};
 use rustc_hash::FxHashMap;
 
@@ -11,6 +12,9 @@ const ZONE_PAGES: u64 = 1024;
 const LULL_EPOCHS: u32 = 3;
 /// A burst starts runs on at least one in this many of the zone's pages.
 const BURST_ONE_IN: u64 = 5;
+/// Periods are scattered if they differ from their mean by an epoch, and by this share of what that
+/// has over the least that a period can be.
+const SCATTER_SHARE: f64 = 0.25;
 
 /// Some neighbouring pages. A *wave* is a series of epochs in which runs start there.
 #[derive(Clone, Copy, Default)]
@@ -24,6 +28,8 @@ struct Zone {
     burst_returns: u64,
     /// Distinct pages that have started a run.
     pages: u64,
+    /// Of the periods of first returns: their number, their sum, and that of their squares.
+    first_periods: [f64; 3],
 }
 
 impl Zone {
@@ -81,7 +87,8 @@ impl Zones {
         let zone = &mut self.zones[*number as usize];
         if now - zone.wave_end > LULL_EPOCHS {
             zone.end_wave();
-            zone.lull_before = now - zone.wave_end - 1;
+            // The time before its first use is no lull.
+            zone.lull_before = (now - zone.wave_end - 1) * u32::from(zone.pages > 0);
             zone.wave_start = now;
         }
         zone.wave_end = now;
@@ -92,6 +99,20 @@ impl Zones {
             *seen |= pages.bits;
         }
         *number as usize
+    }
+
+    pub fn note_first_return(&mut self, zone: usize, period: u32) {
+        let ([count, sum, squares], period) =
+            (&mut self.zones[zone].first_periods, f64::from(period));
+        (*count, *sum, *squares) = (*count + 1.0, *sum + period, *squares + period * period);
+    }
+
+    /// Whether the pages around `page` first came back after all sorts of periods.
+    pub fn first_returns_are_scattered(&self, page: Page) -> bool {
+        let [count, sum, squares] = self.zones[self.words[page.word()].0 as usize].first_periods;
+        let mean = sum / count.max(1.0);
+        squares / count.max(1.0) - mean * mean
+            > (1.0 + (mean - f64::from(RUN_GAP)) * SCATTER_SHARE).powi(2)
     }
 
     pub fn finish(&mut self) {

@@ -78,10 +78,12 @@ pub enum Reason {
     Freed,
     /// Written over again and again, in order, as a write-ahead log is.
     Logged,
+    /// Read once on demand, by a program that seems to keep its own copy.
+    Buffered,
 }
 
 impl Reason {
-    pub(super) const ALL: [Self; 11] = [
+    pub(super) const ALL: [Self; 12] = [
         Self::Hot,
         Self::Drifting,
         Self::Scattered,
@@ -93,12 +95,15 @@ impl Reason {
         Self::Abandoned,
         Self::Freed,
         Self::Logged,
+        Self::Buffered,
     ];
 
     /// The class that follows from it.
     pub fn class(self) -> Class {
         match self {
-            Self::Hot | Self::Drifting | Self::Scattered | Self::Recent => Class::LruLike,
+            Self::Hot | Self::Drifting | Self::Scattered | Self::Recent | Self::Buffered => {
+                Class::LruLike
+            }
             Self::Together | Self::Regular => Class::Periodic,
             Self::Swept | Self::Streamed | Self::Logged => Class::Sequential,
             Self::Abandoned | Self::Freed => Class::Transient,
@@ -119,6 +124,7 @@ impl Reason {
             Self::Abandoned => "abandoned",
             Self::Freed => "freed",
             Self::Logged => "logged",
+            Self::Buffered => "buffered",
         }
     }
 }

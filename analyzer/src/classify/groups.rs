@@ -1,6 +1,6 @@
 //! Rolls objects up by directory or by program.
 
-use super::{Classification, ObjectVerdict, Tally, Verdict};
+use super::{Class, Classification, ObjectVerdict, Tally, Verdict};
 use crate::trace::{ObjectFacts, Trace};
 use pagetrail_formats::Name;
 use std::collections::BTreeMap;
@@ -48,6 +48,9 @@ pub struct Namesakes<'a> {
     pub objects: u64,
     /// The verdict on the largest, but with the pages of them all.
     pub verdict: Verdict,
+    /// Their pages that were in memory and never referenced. Objects of their name that were not
+    /// used at all count towards its largest row.
+    pub unused_pages: u64,
 }
 
 impl Classification {
@@ -61,16 +64,26 @@ impl Classification {
             let unnamed = object.name.is_empty().then_some(object.id);
             let key = (&object.name, unnamed, object.kind, found.verdict.class);
             let place = *places.entry(key).or_insert(merged.len());
+            let unused_pages = self.unused_pages()[found.object.index()];
             match merged.get_mut(place) {
                 Some(namesakes) => {
                     namesakes.objects += 1;
                     namesakes.verdict.pages += found.verdict.pages;
+                    namesakes.unused_pages += unused_pages;
                 }
                 None => merged.push(Namesakes {
                     largest: found,
                     objects: 1,
                     verdict: found.verdict.clone(),
+                    unused_pages,
                 }),
+            }
+        }
+        for (object, unused) in trace.objects().iter().zip(self.unused_pages()) {
+            let row = |class| places.get(&(&object.name, None, object.kind, class));
+            let first = Class::ALL.into_iter().filter_map(row).min();
+            if let Some(&place) = first.filter(|_| object.pages == 0) {
+                merged[place].unused_pages += unused;
             }
         }
         merged.sort_by_key(|namesakes| std::cmp::Reverse(namesakes.verdict.pages.total()));

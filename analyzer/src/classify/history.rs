@@ -6,6 +6,7 @@
 use super::RUN_GAP;
 use super::bursts::Zones;
 use super::clock::Clock;
+use super::lives::{self, Life};
 use crate::Result;
 use crate::trace::{EpochFacts, ObjectFacts, Page, Pages, Trace, Visitor, prefetch};
 use std::collections::VecDeque;
@@ -13,6 +14,9 @@ use std::collections::VecDeque;
 const AGES: usize = RUN_GAP as usize + 1;
 /// The touches that wait while their pages' histories come from memory.
 const LOOK_AHEAD: usize = 16;
+/// A page that comes back alone is periodic after this many returns, if three quarters of its
+/// periods were like the one before.
+const REGULAR_RETURNS: u16 = 4;
 
 /// A page's reference runs, in ticks. A *return* is a run that finds the page's old contents: any
 /// but the first since the page was created.
@@ -29,6 +33,8 @@ pub(super) struct History {
     busy: u32,
     /// The total of the periods of the returns counted.
     waited: u32,
+    /// When it was last freed.
+    pub freed: u32,
     /// The counts and totals stand still once this is full.
     pub runs: u16,
     pub returns: u16,
@@ -49,6 +55,12 @@ impl History {
 
     pub fn mean_period(&self) -> f32 {
         self.waited as f32 / f32::from(self.returns.max(1))
+    }
+
+    /// Whether it came back often enough, and mostly after the same period as the time before.
+    pub fn is_regular(&self) -> bool {
+        self.returns >= REGULAR_RETURNS
+            && u32::from(self.regular) * 4 >= u32::from(self.returns - 1) * 3
     }
 
     fn is_full(&self) -> bool {
@@ -127,6 +139,11 @@ impl Companions {
     }
 }
 
+/// Whether two periods are alike.
+pub(super) fn is_about(one: u32, other: u32) -> bool {
+    one.abs_diff(other) <= 1 + other / 12
+}
+
 /// How many pages apart two pages of an object must be to count as used independently.
 pub(super) fn reach(object: &ObjectFacts) -> usize {
     let most = if object.is_coarse() { 512 } else { 64 };
@@ -137,6 +154,8 @@ pub(super) fn reach(object: &ObjectFacts) -> usize {
 pub(super) struct Histories {
     pub pages: Vec<History>,
     pub zones: Zones,
+    /// For each object.
+    pub lives: Vec<Life>,
     /// For each object, the references that were writes, in epochs that went through it in order.
     pub written_in_order: Vec<u64>,
     words: Vec<Word>,
@@ -154,6 +173,7 @@ impl Histories {
             found: Self {
                 pages: vec![History::default(); layout.page_ids()],
                 zones,
+                lives: lives::of(trace, clock)?,
                 written_in_order: vec![0; trace.objects().len()],
                 words: vec![Word::default(); layout.words()],
             },
@@ -248,6 +268,7 @@ impl Walker<'_> {
             && let Some(pages) = self.waiting.pop_front()
         {
             self.found.age(pages.word, self.now);
+            let pages = self.without_farewells(pages);
             let aged = &mut self.found.words[pages.word as usize].aged;
             let mut open = 0;
             for bits in aged.iter_mut() {
@@ -258,6 +279,24 @@ impl Walker<'_> {
             if pages.bits & !open != 0 {
                 self.start_runs(pages.only(!open));
             }
+        }
+    }
+
+    /// A program goes through its memory to free it, or as it exits. That is no return.
+    #[inline(always)]
+    fn without_farewells(&self, pages: Pages) -> Pages {
+        let state = &self.found.words[pages.word as usize];
+        let idle = state
+            .aged
+            .iter()
+            .fold(state.live, |idle, open| idle & !open);
+        let is_ending = || {
+            let object = self.trace.layout().object(Page(pages.word * 64));
+            (self.found.lives[object.index()].end).is_some_and(|end| self.now + 1 >= end)
+        };
+        match pages.bits & idle != 0 && is_ending() {
+            true => pages.only(!idle),
+            false => pages,
         }
     }
 
@@ -292,11 +331,14 @@ impl Walker<'_> {
             let history = &mut histories[page.index()];
             let period = self.now - std::mem::replace(&mut history.start, self.now);
             let before = std::mem::replace(&mut history.period, period);
+            if history.returns == 0 {
+                self.found.zones.note_first_return(zone, period);
+            }
             if !history.is_full() {
                 history.runs += 1;
                 history.returns += 1;
                 history.waited += period;
-                history.regular += u16::from(before.abs_diff(period) <= 1 + period / 12);
+                history.regular += u16::from(is_about(before, period));
                 companions.note(page, period, histories);
             }
         }
@@ -337,7 +379,11 @@ impl Visitor for Walker<'_> {
     fn free(&mut self, pages: Pages) {
         self.catch_up(0);
         self.found.end_runs(pages);
-        self.found.words[pages.word as usize].live &= !pages.bits;
+        let live = &mut self.found.words[pages.word as usize].live;
+        for page in pages.only(*live).iter() {
+            self.found.pages[page.index()].freed = self.now;
+        }
+        *live &= !pages.bits;
     }
 
     #[inline(always)]

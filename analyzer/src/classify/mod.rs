@@ -14,11 +14,14 @@
 
 // `history` walks the trace once, `rules` judges each page beside its neighbours, and `verdict`
 // sums the pages up.
+mod blocks;
+mod buffered;
 mod bursts;
 mod class;
 mod clock;
 mod groups;
 mod history;
+mod lives;
 mod owners;
 mod rules;
 mod sweeps;
@@ -35,7 +38,8 @@ pub use owners::{Owner, Owners};
 pub use verdict::{Evidence, PageRange, Verdict};
 
 use crate::Result;
-use crate::trace::{ObjectIndex, Page, Trace};
+use crate::trace::{Access, ObjectIndex, Page, Trace};
+use buffered::Buffers;
 use clock::Clock;
 use history::{Histories, History};
 use rules::Judge;
@@ -85,6 +89,8 @@ pub struct Classification {
     pages: Vec<Option<PageVerdict>>,
     /// The referenced pages, by object and number.
     order: Vec<Page>,
+    /// By object.
+    unused: Vec<u64>,
     epochs: u32,
     missing_epochs: u64,
 }
@@ -96,14 +102,21 @@ pub fn classify(trace: &Trace) -> Result<Classification> {
     let histories = Histories::gather(trace, &clock)?;
     let layout = trace.layout();
     let order = referenced_in_order(trace, &histories);
+    let accesses = Access::of_objects(trace, Access::Read);
+    let buffers = Buffers::new(trace, &order, &histories, clock.ticks);
+    let in_random_block = blocks::used_at_random(trace, &accesses, &order, &histories);
     let mut pages = vec![None; layout.page_ids()];
     let mut objects: Vec<ObjectVerdict> = Vec::new();
     for own in order.chunk_by(|&a, &b| layout.object(a) == layout.object(b)) {
+        let start = objects.last().map_or(0, |before| before.pages.end);
+        let (object, index) = (trace.object_of(own[0]), layout.object(own[0]).index());
         let judge = Judge {
-            object: trace.object_of(own[0]),
+            object,
+            is_buffered: buffers.hold(object, accesses[index], own, &histories),
             pages: own,
             histories: &histories,
-            written_in_order: histories.written_in_order[layout.object(own[0]).index()],
+            in_random_block: &in_random_block[start..start + own.len()],
+            written_in_order: histories.written_in_order[index],
             ticks: clock.ticks,
             is_string: trace.is_reference_string(),
         };
@@ -125,7 +138,6 @@ pub fn classify(trace: &Trace) -> Result<Classification> {
                 last_page: layout.number(own[stretch.end - 1]),
                 verdict: verdict::sum_up(&judge, &clock, &rulings, stretch),
             });
-        let start = objects.last().map_or(0, |before| before.pages.end);
         objects.push(ObjectVerdict {
             object: layout.object(own[0]),
             verdict: verdict::sum_up(&judge, &clock, &rulings, 0..own.len()),
@@ -138,6 +150,7 @@ pub fn classify(trace: &Trace) -> Result<Classification> {
         objects,
         pages,
         order,
+        unused: histories.lives.iter().map(|life| life.unused).collect(),
         epochs,
         missing_epochs,
     })
@@ -206,6 +219,12 @@ impl Classification {
             .iter()
             .for_each(|found| totals += found.verdict.pages);
         totals
+    }
+
+    /// For each object of the trace, the pages that were in memory and never referenced. They have
+    /// no class.
+    pub fn unused_pages(&self) -> &[u64] {
+        &self.unused
     }
 
     /// Whether the trace has too few epochs to tell the classes apart.

@@ -43,7 +43,10 @@ impl Classification {
             let key = (&process.name, (by == Owners::Processes).then_some(at));
             let place = *places.entry(key).or_insert(owners.len());
             owners.resize_with(owners.len().max(place + 1), Owner::default);
-            owners[place].group.name = process.name.clone();
+            owners[place].group.name = match by {
+                Owners::Processes => process.title(),
+                Owners::Programs => process.name.clone(),
+            };
             owners[place].processes.push(ProcessIndex(at as u32));
             of_process.push(place);
         }

@@ -3,6 +3,7 @@
 use super::history::{Histories, History, reach};
 use super::{Class, RUN_GAP, Reason, sweeps};
 use crate::trace::{ObjectFacts, Page};
+use pagetrail_formats::ObjectKind;
 use std::ops::Range;
 
 // The classes are Hagmann's; the rules and their thresholds are not. They were set on the synthetic
@@ -15,9 +16,6 @@ const RUNS_PER_RETURN: u16 = 4;
 const PERIODIC_DUTY_SHARE: f32 = 0.6;
 /// Pages come back together if this share of their returns are made in company.
 const TOGETHER_SHARE: f64 = 0.55;
-/// A page that comes back alone is periodic after this many returns, if three quarters of its
-/// periods were like the one before.
-const REGULAR_RETURNS: u16 = 4;
 
 // Pages with one run.
 /// The longest run, in epochs, of a page that a sweep merely passes over.
@@ -68,8 +66,12 @@ pub(super) struct Judge<'a> {
     pub object: &'a ObjectFacts,
     pub pages: &'a [Page],
     pub histories: &'a Histories,
+    /// For each, whether it is in a block that is read at random times.
+    pub in_random_block: &'a [bool],
     /// Its references that were writes, in epochs that went through it in order.
     pub written_in_order: u64,
+    /// Whether the program seems to keep its own copy of what it reads of it.
+    pub is_buffered: bool,
     pub ticks: u32,
     pub is_string: bool,
 }
@@ -109,6 +111,7 @@ impl Judge<'_> {
         let endings = Endings::of(self, &once);
         self.rule_lasting(&lasting, &mut rulings);
         self.rule_passing(&passing, &endings, &mut rulings);
+        self.rule_random_blocks(&mut rulings);
         rulings
     }
 
@@ -116,16 +119,25 @@ impl Judge<'_> {
         &self.histories.pages[self.pages[at].index()]
     }
 
-    /// Epochs from the page's last reference to the end of the trace.
+    /// Epochs from the page's last reference until it was freed, or the trace ended.
     pub fn idle(&self, at: usize) -> u32 {
-        self.ticks - 1 - self.history(at).last()
+        let (history, is_freed) = (self.history(at), self.histories.is_freed(self.pages[at]));
+        (if is_freed {
+            history.freed
+        } else {
+            self.ticks - 1
+        }) - history.last()
     }
 
     /// The share of the page's returns that it made in company.
     fn company(&self, at: usize) -> f32 {
         let history = self.history(at);
-        let matched = f32::from(history.together) / f32::from(history.returns.max(1));
-        matched.max(self.histories.zones.burst_share(self.pages[at]))
+        let (zones, page) = (&self.histories.zones, self.pages[at]);
+        // Pages that were loaded together match whenever they first come back, even by chance.
+        let void = u16::from(zones.first_returns_are_scattered(page));
+        let returns = history.returns.saturating_sub(void).max(1);
+        let matched = f32::from(history.together.saturating_sub(void)) / f32::from(returns);
+        matched.max(zones.burst_share(page))
     }
 
     /// Whether it is a log that goes back to its start when full. Its pages are used again, but what
@@ -141,8 +153,9 @@ impl Judge<'_> {
         self.object.pages >= STREAM_PAGES && self.histories.is_streamed(page)
     }
 
+    /// Whether it was freed soon after its use. One that was first held idle was abandoned.
     fn is_freed(&self, at: usize) -> bool {
-        self.histories.is_freed(self.pages[at])
+        self.histories.is_freed(self.pages[at]) && self.idle(at) < RUN_GAP
     }
 
     /// Times no further apart than this are one occasion.
@@ -158,14 +171,11 @@ impl Judge<'_> {
     fn rule_returning(&self, pages: &[usize], rulings: &mut [Ruling]) {
         let company = Pool::of(pages.iter().map(|&at| self.company(at)));
         for (nth, &at) in pages.iter().enumerate() {
-            let history = self.history(at);
-            let is_regular = history.returns >= REGULAR_RETURNS
-                && u32::from(history.regular) * 4 >= u32::from(history.returns - 1) * 3;
             let together = company.around(nth, POOLED_PAGES.max(reach(self.object)));
             rulings[at].together = Some((together * 100.0).round() as u8);
             rulings[at].reason = match together >= TOGETHER_SHARE {
                 true => Reason::Together,
-                false if is_regular => Reason::Regular,
+                false if self.history(at).is_regular() => Reason::Regular,
                 false => Reason::Scattered,
             };
         }
@@ -180,6 +190,10 @@ impl Judge<'_> {
 
     /// Pages with one run, that were reached in order.
     fn rule_sweeps(&self, once: &[usize], rulings: &mut [Ruling]) {
+        // A heap grows upwards, whatever is put in it.
+        if self.object.kind == ObjectKind::Heap && self.object.has_new_pages {
+            return;
+        }
         // In a reference string or a very slow read, one page takes many epochs.
         let is_candidate = |at: &usize| self.history(*at).mean_length() <= self.moment() as f32;
         let pages: Vec<usize> = once.iter().copied().filter(is_candidate).collect();
@@ -239,14 +253,31 @@ impl Judge<'_> {
             let length = self.history(at).mean_length();
             let is_brief = length <= brief.max(RUN_GAP.min(self.ticks / 3)) as f32;
             let at_once = endings.is_mass_ending(self.history(at).last());
-            rulings[at].reason = match (self.is_freed(at), self.idle(at) as f32) {
-                (true, _) if is_brief => Reason::Freed,
+            rulings[at].reason = match (
+                self.histories.is_freed(self.pages[at]),
+                self.idle(at) as f32,
+            ) {
+                (true, _) if is_brief && self.is_freed(at) => Reason::Freed,
+                (true, _) if is_brief => Reason::Abandoned,
                 (false, idle) if is_brief && at_once && idle >= ABANDONED_IDLE_RATIO * length => {
                     Reason::Abandoned
                 }
                 (false, idle) if !at_once && idle >= RUN_GAP as f32 => Reason::Drifting,
                 _ => Reason::Hot,
             };
+        }
+    }
+
+    /// What a block's pages do in company, or in order, is one read.
+    fn rule_random_blocks(&self, rulings: &mut [Ruling]) {
+        use Reason::{Abandoned, Recent, Scattered, Streamed, Together};
+        for (at, ruling) in rulings.iter_mut().enumerate() {
+            if self.in_random_block[at]
+                && matches!(ruling.reason, Together | Streamed | Abandoned | Recent)
+                && !self.history(at).is_regular()
+            {
+                (ruling.reason, ruling.together) = (Scattered, None);
+            }
         }
     }
 
@@ -289,6 +320,8 @@ impl Judge<'_> {
                 Reason::Streamed
             } else if self.is_freed(at) {
                 Reason::Freed
+            } else if self.is_buffered {
+                Reason::Buffered
             } else if self.idle(at) >= history.length {
                 Reason::Abandoned
             } else {
@@ -313,7 +346,9 @@ struct Endings {
 impl Endings {
     fn of(judge: &Judge, pages: &[usize]) -> Self {
         // What is in use to the end has not ended.
-        let ended = pages.iter().filter(|&&at| judge.idle(at) > 0);
+        let ended = pages
+            .iter()
+            .filter(|&&at| judge.history(at).last() + 1 < judge.ticks);
         let mut times: Vec<u32> = ended.map(|&at| judge.history(at).last()).collect();
         times.sort_unstable();
         let slack = if judge.is_string {

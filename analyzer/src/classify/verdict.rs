@@ -42,7 +42,7 @@ pub struct Evidence {
     pub runs: u64,
     /// The mean length of a page's runs, in epochs.
     pub run_epochs: u64,
-    /// Epochs from a page's last reference to the end of the trace.
+    /// Epochs from a page's last reference until it was freed, or the trace ended.
     pub idle_epochs: u64,
     /// Epochs over which the pages began their latest runs.
     pub spread_epochs: u64,
@@ -85,6 +85,7 @@ impl Verdict {
             (Reason::Hot, _) => format!("in use for {run} on end{order}"),
             (Reason::Drifting, _) => format!("a hot set that moves on after {run}"),
             (Reason::Scattered, Some(together)) => format!("scattered use, only {together}"),
+            (Reason::Scattered, None) if runs > 1 => "read in large blocks, at random".to_owned(),
             (Reason::Scattered, None) => format!("scattered use over {spread}"),
             (Reason::Recent, _) => "first used as the trace ends".to_owned(),
             (Reason::Together, Some(_)) if runs <= 2 => {
@@ -98,6 +99,9 @@ impl Verdict {
             (Reason::Swept, _) => format!("one pass in order, over {spread}"),
             (Reason::Streamed, _) => "one pass of in-order reads or writes".to_owned(),
             (Reason::Logged, _) => "written over and over in order, like a log".to_owned(),
+            (Reason::Buffered, _) => {
+                "read once on demand; the program seems to cache it".to_owned()
+            }
             (Reason::Abandoned, _) => format!("used for {run}, then idle for {idle}"),
             (Reason::Freed, _) if runs > 1 => format!("created {runs} times, freed after {run}"),
             (Reason::Freed, _) => format!("used for {run}, then freed"),
@@ -173,6 +177,7 @@ fn confidence(evidence: &Evidence, ticks: u32, share: f64) -> Confidence {
         // Two runs are one gap. It takes a second to see it repeat, and a third to rule out chance.
         Reason::Together | Reason::Regular => graded(evidence.runs, 3, 4),
         Reason::Hot | Reason::Drifting | Reason::Scattered => by_length,
+        Reason::Buffered => by_length.min(Confidence::Medium),
         Reason::Recent => Confidence::Low,
         // It may yet come back.
         Reason::Abandoned => graded(evidence.idle_epochs, RUN_GAP, ENOUGH_EPOCHS),

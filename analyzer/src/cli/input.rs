@@ -1,13 +1,14 @@
 //! The flags by which every verb opens a trace.
 
 use super::choice::ChoiceArgs;
+use super::labels::LabelArgs;
 use super::reading::ReadingArgs;
 use super::table::utc;
 use super::{Status, progress, say, usage, warn};
 use anyhow::{Context, anyhow};
 use pagetrail::advise::time;
 use pagetrail::trace::{LoadOptions, Trace};
-use pagetrail::transform::{self, Cut, IntoEpochs, Point, Select};
+use pagetrail::transform::{self, Cut, IntoEpochs, Point, Relabel, Select};
 use pagetrail::workloads::{self, Choice, Workloads};
 use pagetrail_formats::units::parse_bytes;
 use pagetrail_formats::{Caveat, Loss, Name, Source, thinned};
@@ -43,6 +44,8 @@ pub struct InputArgs {
     /// The most memory to use; what does not fit goes to TMPDIR, or is refused
     #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = parse_bytes, help_heading = "Resources")]
     pub memory_budget: u64,
+    #[command(flatten)]
+    labels: LabelArgs,
     #[command(flatten)]
     reading: ReadingArgs,
     #[command(flatten)]
@@ -164,12 +167,16 @@ impl InputArgs {
         })
     }
 
-    /// Applies `--from`, `--to`, `--last`, `--object` and `--process`.
+    /// Applies `--from`, `--to`, `--last`, `--label`, `--object` and `--process`.
     pub fn filter(&self, mut source: Box<dyn Source>) -> anyhow::Result<Box<dyn Source>> {
         let (from, to) = self.stretch();
         if from.or(to).is_some() {
             let cut = Cut::new(source.header(), from, to, self.epoch_refs)?;
             source = transform::apply(source, cut);
+        }
+        let labels = self.labels.all()?;
+        if !labels.is_empty() {
+            source = transform::apply(source, Relabel::new(labels));
         }
         if self.selects() {
             source = transform::apply(source, Select::new(&self.object, &self.process));

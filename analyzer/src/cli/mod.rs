@@ -7,12 +7,14 @@ mod compare;
 mod completions;
 mod convert;
 mod dump;
+mod explain;
 mod generate;
 mod handover;
 mod info;
 #[cfg(target_os = "linux")]
 mod inherited;
 mod input;
+mod labels;
 mod locality;
 mod output;
 mod parquet;
@@ -68,6 +70,7 @@ enum Verb {
     Classify(classify::Args),
     Replay(replay::Args),
     Advise(advise::Args),
+    Explain(explain::Args),
     Serve(serve::Args),
     Verify(verify::Args),
     Report(report::Args),
@@ -107,6 +110,7 @@ fn run(cli: Cli) -> anyhow::Result<Status> {
         Verb::Classify(args) => classify::run(args),
         Verb::Replay(args) => replay::run(args),
         Verb::Advise(args) => advise::run(args),
+        Verb::Explain(args) => explain::run(args),
         Verb::Serve(args) => serve::run(args),
         Verb::Verify(args) => verify::run(args),
         Verb::Report(args) => report::run(args),

@@ -49,7 +49,7 @@ pub(crate) use books::{known, own_limit, was_at_limit};
 pub(crate) use holders::{Holder, by_directory};
 pub(crate) use loaded::of_trace;
 pub(crate) use need::{Allowed, Cost, Question};
-pub(crate) use outlook::Size;
+pub(crate) use outlook::{Leak, Size};
 pub(crate) use profiler::Outline;
 pub use profiler::Profiler;
 #[doc(hidden)]

@@ -4,9 +4,10 @@ use super::constants::{
     FEWEST_EPOCHS, IDLE_BUSY, IDLE_PAGES, LEAST_BUSY, MARGIN_BYTES, MARGIN_SHARE,
 };
 use super::need::Question;
-use super::trend::Point;
+use super::trend::{Point, Trend};
 use super::window::Window;
 use super::{Profile, Run};
+use std::ops::Range;
 
 /// The range that a need lies in. Sizes are in bytes, with the kernel's own memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -76,7 +77,27 @@ impl Run {
     }
 
     pub fn leak(&self) -> Option<Leak> {
-        let [_, second, third, last] = self.trend.quarters(Point::duration_ns)?;
+        Leak::along(&self.trend)
+    }
+}
+
+impl Leak {
+    /// The same test for any level, given in bytes for each stretch of time.
+    pub fn of(levels: impl Iterator<Item = (Range<u64>, u64)>) -> Option<Self> {
+        let mut trend = Trend::default();
+        for (time, level) in levels {
+            trend.add(Point {
+                time,
+                least_pinned: level,
+                most_pinned: level,
+                ..Point::default()
+            });
+        }
+        Self::along(&trend)
+    }
+
+    fn along(trend: &Trend) -> Option<Self> {
+        let [_, second, third, last] = trend.quarters(Point::duration_ns)?;
         // The floor and the ceiling must both go on rising: a step is no leak, nor is a warm-up that fades.
         let earlier = last.least_pinned.checked_sub(third.least_pinned)?;
         let later = last

@@ -42,12 +42,12 @@ impl Point {
             })
     }
 
-    fn resolve(self, header: &Header) -> crate::Result<Self> {
+    pub(crate) fn resolve(self, header: &Header) -> crate::Result<Self> {
         match (self, header.epoch_ns, header.started_unix_ns) {
             (Self::Epoch(_), ..) | (Self::Elapsed(_), Some(_), _) => Ok(self),
             (Self::Clock(ns), Some(_), Some(start)) => Ok(Self::Elapsed(ns.saturating_sub(start))),
             _ => Err(Error::Usage(
-                "this trace does not tell the time; give --from and --to as epoch numbers".into(),
+                "this trace does not tell the time; give epoch numbers in place of times".into(),
             )),
         }
     }

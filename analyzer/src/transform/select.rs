@@ -9,7 +9,7 @@ use pagetrail_formats::{
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Whether `text` is `pattern`, in which `*` stands for anything.
-fn matches_glob(pattern: &str, text: &str) -> bool {
+pub(super) fn matches_glob(pattern: &str, text: &str) -> bool {
     let Some((first, rest)) = pattern.split_once('*') else {
         return pattern == text;
     };

@@ -19,7 +19,7 @@ pub(super) struct Books {
 
 /// Counts are of pages.
 #[derive(Clone, Copy, Default)]
-pub(super) struct File {
+pub(crate) struct File {
     /// Those that have been in memory.
     pub seen: f64,
     /// Those used in the last minute, and how often each was used again in it.
@@ -31,15 +31,39 @@ pub(super) struct File {
     pub is_mapped: bool,
 }
 
-/// The cached pages and the refaults of each file. `cache` is in pages.
-pub(super) fn share(files: &[File], cache: Option<f64>, books: &Books) -> Vec<(f64, f64)> {
-    let hits = hit_shares(files, cache.unwrap_or(f64::INFINITY));
-    let hot = || files.iter().zip(&hits).map(|(it, hit)| it.used * hit);
+impl File {
+    /// `uses` is how often each page in use was used in the last minute.
+    pub fn new(seen: u64, used: u64, uses: f64) -> Self {
+        Self {
+            seen: seen as f64,
+            used: used as f64,
+            heat: (uses - 1.0).max(0.0),
+            ..Self::default()
+        }
+    }
+}
+
+/// The cached pages of each file. `cache` is in pages, and `None` while nothing has been evicted.
+pub(crate) fn cached(files: &[File], cache: Option<f64>) -> Vec<f64> {
+    held(
+        files,
+        &hit_shares(files, cache.unwrap_or(f64::INFINITY)),
+        cache,
+    )
+}
+
+fn held(files: &[File], hits: &[f64], cache: Option<f64>) -> Vec<f64> {
+    let hot = || files.iter().zip(hits).map(|(it, hit)| it.used * hit);
     let cold = || files.iter().zip(hot()).map(|(it, hot)| it.seen - hot);
     let spare = cache.map_or(f64::INFINITY, |cache| cache - hot().sum::<f64>());
     let kept = part(spare, cold().sum());
-    let cached = hot().zip(cold()).map(|(hot, cold)| hot + cold * kept);
+    (hot().zip(cold()).map(|(hot, cold)| hot + cold * kept)).collect()
+}
 
+/// The cached pages and the refaults of each file.
+pub(super) fn share(files: &[File], cache: Option<f64>, books: &Books) -> Vec<(f64, f64)> {
+    let hits = hit_shares(files, cache.unwrap_or(f64::INFINITY));
+    let cached = held(files, &hits, cache).into_iter();
     let all = books.refaults.unwrap_or(0) as f64;
     let Some(faults) = books.major_faults else {
         return cached.zip(blame(files, &hits, all, |_| true)).collect();

@@ -12,6 +12,7 @@ mod objects;
 mod tests;
 mod track;
 
+pub(crate) use cache::{File, cached};
 pub use frame::{Frame, Holding, Row, State};
 pub use history::History;
 
@@ -23,11 +24,11 @@ use track::Track;
 
 const SECOND_NS: u64 = 1_000_000_000;
 /// Memory is in use, and a kill is news, for this long.
-const RECENT_NS: u64 = 60 * SECOND_NS;
+pub(crate) const RECENT_NS: u64 = 60 * SECOND_NS;
 /// A workload that has ended is shown for this long.
 const LINGER_NS: u64 = 300 * SECOND_NS;
 /// The length of an epoch, where a trace has no clock.
-const USUAL_EPOCH_NS: u64 = 5 * SECOND_NS;
+pub(crate) const USUAL_EPOCH_NS: u64 = 5 * SECOND_NS;
 
 /// Follows one recording. Its memory follows the workloads and objects that exist.
 pub struct Watch {

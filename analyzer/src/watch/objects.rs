@@ -80,12 +80,14 @@ impl Object {
         let used = (slots.clone()).fold(PageSet::new(), |all, slot| all.union(&slot.pages));
         let uses: f64 = slots.map(|slot| slot.uses).sum();
         File {
-            seen: self.seen.len() as f64,
-            used: used.intersection(&self.seen).len() as f64,
-            heat: (uses / used.len().max(1) as f64 - 1.0).max(0.0),
             returns: self.returns,
             page_ins: self.page_ins,
             is_mapped: self.is_mapped,
+            ..File::new(
+                self.seen.len(),
+                used.intersection(&self.seen).len(),
+                uses / used.len().max(1) as f64,
+            )
         }
     }
 }

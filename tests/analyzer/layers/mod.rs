@@ -18,13 +18,15 @@ const ANALYZER: &[&str] = &[
     "replay",
     "classify locality tlb",
     "advise",
-    "fleet parquet report serve watch",
+    "watch",
+    "explain",
+    "fleet parquet report serve",
     "input",
     "cli",
 ];
 
 const FORMATS: &[&str] = &[
-    "error lookahead name page_set sample units",
+    "error lookahead name page_set region sample units",
     "model workload_name",
     "detail thinned",
     "stream",

@@ -35,23 +35,31 @@ pub(crate) fn plural(count: u64, noun: &str) -> String {
     format!("{} {noun}{ending}", format_count(count))
 }
 
-pub(super) fn list(items: &[String]) -> String {
+pub(crate) fn list(items: &[String]) -> String {
     match items {
         [most @ .., last] if !most.is_empty() => format!("{} and {last}", most.join(", ")),
         _ => items.concat(),
     }
 }
 
-/// `app [heap] grew by 512 KiB a second`
-pub(super) fn rate(growth: &Growth) -> String {
+/// `512 KiB a second`
+pub(crate) fn pace(bytes_per_second: f64) -> String {
     let units = [(1.0, "a second"), (60.0, "a minute"), (3600.0, "an hour")];
-    let is_readable = |it: &(f64, _)| growth.bytes_per_second * it.0 >= 100.0 * 1024.0;
+    let is_readable = |it: &(f64, _)| bytes_per_second * it.0 >= 100.0 * 1024.0;
     let (seconds, each) = units.into_iter().find(is_readable).unwrap_or(units[2]);
+    format!(
+        "{} {each}",
+        format_bytes((bytes_per_second * seconds) as u64)
+    )
+}
+
+/// `app [heap] grew by 512 KiB a second`
+pub(crate) fn rate(growth: &Growth) -> String {
     let name = (growth.name.as_ref().filter(|name| !name.is_empty())).map(ToString::to_string);
     format!(
-        "{} grew by {} {each}",
+        "{} grew by {}",
         name.as_deref().unwrap_or("memory that cannot be evicted"),
-        format_bytes((growth.bytes_per_second * seconds) as u64)
+        pace(growth.bytes_per_second)
     )
 }
 

@@ -73,3 +73,16 @@ fn behaviours_keep_their_classes_side_by_side_in_one_mapping() {
     let mean = accuracies.iter().sum::<f64>() / 20.0;
     assert!(mean >= 0.97, "{accuracies:.3?}");
 }
+
+#[test]
+fn pages_that_were_loaded_together_do_not_return_together() {
+    for epochs in [25, 45, 160] {
+        let mut scene = Scene::new(epochs, 0);
+        scene.loaded_and_uniform(PAGES, 0.07);
+        let totals = scene.classes().totals();
+        assert!(
+            totals.share(crate::classify::Class::Periodic) < 0.05,
+            "{epochs}: {totals:?}"
+        );
+    }
+}

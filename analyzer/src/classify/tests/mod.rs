@@ -208,6 +208,31 @@ fn small_files_read_in_order_are_transient_and_roll_up() {
 }
 
 #[test]
+fn whole_files_are_periodic_only_if_they_come_back_with_each_other() {
+    let totals = |is_read: &dyn Fn(&mut Scene, u64) -> bool| {
+        let mut scene = Scene::new(80, 0);
+        for file in 0..100 {
+            scene.object(&format!("/www/{}/{file}", file % 10));
+            for epoch in 0..80 {
+                if is_read(&mut scene, epoch) {
+                    let activity = scene.at(epoch);
+                    (activity.referenced, activity.in_order) = ((0..200).into(), true);
+                }
+            }
+        }
+        scene.classes().totals()
+    };
+    for chance in [0.007, 0.03, 0.15] {
+        let random = totals(&|scene, _| scene.rng.f64() < chance);
+        assert!(random.share(Class::LruLike) > 0.95, "{chance}: {random:?}");
+    }
+    let built = totals(&|_, epoch| [3, 20, 31, 70].contains(&epoch));
+    assert_eq!(built.share(Class::Periodic), 1.0);
+    let copied = totals(&|_, epoch| epoch == 9);
+    assert_eq!(copied.share(Class::Sequential), 1.0);
+}
+
+#[test]
 fn pages_that_are_freed_and_created_again_do_not_come_back() {
     let mut scene = Scene::new(100, 0);
     for epoch in (0..100).step_by(10) {

@@ -81,6 +81,17 @@ impl Scene {
         (0..self.epochs).for_each(|epoch| self.sprinkle(epoch, range.clone(), |_| chance));
     }
 
+    pub fn loaded_and_uniform(&mut self, pages: u64, chance: f64) {
+        let range = self.range(pages, Class::LruLike);
+        for epoch in 0..self.epochs {
+            self.sprinkle(
+                epoch,
+                range.clone(),
+                |_| if epoch == 0 { 1.0 } else { chance },
+            );
+        }
+    }
+
     /// Zipf draws of records of `record` pages, with the popular ones in front or anywhere.
     pub fn skewed(
         &mut self,

@@ -127,13 +127,16 @@ impl Printer<'_> {
         let columns = ["class", "size", "pages", "share", "meaning"].map(Column::for_people);
         let mut table = Table::new(self.format, &columns)?;
         let totals = self.classes.totals();
-        for class in Class::ALL {
+        let unused: u64 = self.classes.unused_pages().iter().sum();
+        let classes = Class::ALL.map(|class| (class.as_str(), totals[class], class.meaning()));
+        let rest = (unused > 0).then_some(("(unused)", unused, "in memory, and never used"));
+        for (name, pages, meaning) in classes.into_iter().chain(rest) {
             table.row(&[
-                class.as_str().into(),
-                self.size(totals[class]),
-                Cell::Count(totals[class]),
-                Cell::Share(totals.share(class)),
-                class.meaning().into(),
+                name.into(),
+                self.size(pages),
+                Cell::Count(pages),
+                Cell::Share(pages as f64 / (totals.total() + unused) as f64),
+                meaning.into(),
             ])?;
         }
         table.finish()?;
@@ -141,9 +144,13 @@ impl Printer<'_> {
     }
 
     fn objects(&self) -> io::Result<()> {
-        let mut table = self.verdict_table(&[])?;
+        let mut table = self.verdict_table(&[], &[Column::for_programs("unused_pages")])?;
         for found in self.classes.largest_first().into_iter().take(self.top) {
-            table.row(&self.verdict_row(found, &found.verdict, Vec::new()))?;
+            let mut row = self.verdict_row(found, &found.verdict, Vec::new());
+            row.push(Cell::Count(
+                self.classes.unused_pages()[found.object.index()],
+            ));
+            table.row(&row)?;
         }
         table.finish()
     }
@@ -153,12 +160,17 @@ impl Printer<'_> {
         let rows = self.classes.namesakes(self.trace);
         let shown = &rows[..self.top.min(rows.len())];
         let any_merged = shown.iter().any(|row| row.objects > 1);
-        let mut table = self.verdict_table(&[Column::for_people("count").shown_if(any_merged)])?;
+        let any_unused = shown.iter().any(|row| row.unused_pages > 0);
+        let columns = [
+            Column::for_people("count").shown_if(any_merged),
+            Column::for_people("unused").shown_if(any_unused),
+        ];
+        let mut table = self.verdict_table(&columns, &[])?;
         for row in shown {
             table.row(&self.verdict_row(
                 row.largest,
                 &row.verdict,
-                vec![Cell::Count(row.objects)],
+                vec![Cell::Count(row.objects), self.size(row.unused_pages)],
             ))?;
         }
         table.finish()?;
@@ -185,10 +197,13 @@ impl Printer<'_> {
         if self.top < usize::MAX {
             ranges.sort_by_key(|(_, range)| std::cmp::Reverse(range.verdict.pages.total()));
         }
-        let mut table = self.verdict_table(&[
-            Column::new("first_page", "from page"),
-            Column::new("last_page", "to page"),
-        ])?;
+        let mut table = self.verdict_table(
+            &[
+                Column::new("first_page", "from page"),
+                Column::new("last_page", "to page"),
+            ],
+            &[],
+        )?;
         for &(found, range) in ranges.iter().take(self.top) {
             let ends = vec![Cell::Id(range.first_page), Cell::Id(range.last_page)];
             table.row(&self.verdict_row(found, &range.verdict, ends))?;
@@ -202,7 +217,7 @@ impl Printer<'_> {
         )
     }
 
-    fn verdict_table(&self, place: &[Column]) -> io::Result<Table> {
+    fn verdict_table(&self, place: &[Column], last: &[Column]) -> io::Result<Table> {
         let name = [Column::for_people("object")];
         let rest = [
             Column::for_people("size"),
@@ -219,7 +234,7 @@ impl Printer<'_> {
         let confidence = [Column::for_programs("confidence")];
         Table::new(
             self.format,
-            &[&LEADING[..], &name, place, &rest, &TALLY, &confidence].concat(),
+            &[&LEADING[..], &name, place, &rest, &TALLY, &confidence, last].concat(),
         )
     }
 
