@@ -22,7 +22,7 @@ fn charts_are_drawn_and_saved_and_names_stay_text() {
         assert!(sections.contains(&json!(id)), "{id}: {sections:?}");
     }
     let charts = list(browser.see("see.charts()"));
-    assert_eq!(charts.len(), 8);
+    assert_eq!(charts.len(), 9);
     for chart in &charts {
         assert!(
             chart["coloured"].as_u64() > Some(300),
@@ -37,8 +37,8 @@ fn charts_are_drawn_and_saved_and_names_stay_text() {
     let saved = list(browser.see("see.saved()"));
     assert_eq!(saved.len(), 2 * charts.len());
     assert!(saved.iter().all(|it| it["isWhole"] == true), "{saved:?}");
-    assert_eq!(saved[4]["name"], "pages-against-time.svg");
-    assert_eq!(saved[5]["name"], "pages-against-time.png");
+    assert_eq!(saved[6]["name"], "pages-against-time.svg");
+    assert_eq!(saved[7]["name"], "pages-against-time.png");
 
     browser.hover(&format!("see.inChart('{HEAT_MAP}', 0.5, 0.6)"));
     assert_eq!(browser.see("see.tip().heading"), MARKUP);
@@ -72,7 +72,7 @@ fn tables_sort_by_meaning_and_are_searched() {
     browser.call("Input.insertText", json!({"text": "ONERROR periodic"}));
     assert_eq!(browser.see(names), json!([MARKUP]));
 
-    let page = sample("demo.pgt --policies lru --points 2");
+    let page = sample("container.pgt --policies lru --points 2");
     let mut browser = Browser::open(&page, DESKTOP).unwrap();
     browser.click("#objects th button", "Confidence");
     browser.see("see.unfold()");

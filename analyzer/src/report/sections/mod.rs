@@ -12,6 +12,7 @@ pub(super) use recording::subtitle;
 mod accounting;
 mod answer;
 mod caveats;
+mod explain;
 mod heat_map;
 mod memory;
 mod objects;
@@ -29,6 +30,7 @@ type Builder = fn(&Study) -> Result<Option<Section>>;
 const SECTIONS: &[Builder] = &[
     answer::section,
     caveats::section,
+    explain::section,
     memory::section,
     accounting::section,
     processes::section,
