@@ -78,6 +78,7 @@ class Container:
         options = ["--network=none", f"--user={NOBODY}:{NOBODY}", "--workdir=/data"]
         # Beside the machine's other work, not under Docker's one share of it, so as to keep pace.
         options += ["--cgroup-parent=/", "--cpu-shares=8192"]
+        options.append("--cap-add=IPC_LOCK")  # For root alone, to follow a hint.
         options += [f"--volume={self.data}:/data", f"--volume={self.data}/tmp:/tmp"]
         for name in "bin", "sbin", "lib", "lib64", "usr", "etc":
             if (self.root / name).exists():
@@ -100,8 +101,8 @@ class Container:
         self.id = docker("run", "--detach", *limits, *self.options(), script)
         self.pid = int(self.inspect("Pid"))
 
-    def execute(self, script: str) -> None:
-        docker("exec", self.name, "/bin/sh", "-ec", script)
+    def execute(self, script: str, user: int = NOBODY) -> None:
+        docker("exec", f"--user={user}:{user}", self.name, "/bin/sh", "-ec", script)
 
     def inspect(self, field: str) -> str:
         return docker("inspect", "--format={{.State." + field + "}}", self.name)

@@ -32,7 +32,7 @@ pub struct Advice {
     pub causes: Vec<Cause>,
     /// Only for idle times that the trace is long enough to show.
     pub cold: Vec<Cold>,
-    /// Best first.
+    /// One plan of at most three steps, to be taken in this order.
     pub hints: Vec<Saving>,
     /// Why no number is safe. The summary has them too.
     pub doubts: Vec<Doubt>,
@@ -334,6 +334,12 @@ impl Subject {
         }
     }
 
+    /// Whether it is that object, or a directory above it.
+    pub(super) fn covers(&self, name: &Name) -> bool {
+        let folder = (self.name.0.strip_suffix(b"*")).filter(|path| path.ends_with(b"/"));
+        *name == self.name || folder.is_some_and(|folder| name.0.starts_with(folder))
+    }
+
     /// Its class, `unused`, or nothing where it was not classified.
     pub fn class_name(&self) -> &'static str {
         let none = if self.is_classified { "unused" } else { "" };
@@ -387,7 +393,7 @@ pub struct Cold {
 pub enum Action {
     /// Let pages go right after each use.
     DropBehind,
-    /// Let pages go once they fall idle.
+    /// Let pages go once they fall idle. No plan has it, since its gain is not proved.
     PageOut,
     /// Keep pages in memory.
     Lock,
@@ -404,7 +410,7 @@ impl Action {
     }
 }
 
-/// A hint, and what a replay says that it saves if it is the only one taken.
+/// A step of the plan, and what a replay says that it saves once those before it are taken.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Saving {
@@ -413,18 +419,46 @@ pub struct Saving {
     pub subject: Subject,
     /// The hint.
     pub action: Action,
-    /// If so, the savings are those on a host with swap.
+    /// Never so for the actions that a plan has.
     pub needs_swap: bool,
-    /// By how much the need falls.
+    /// Always 0: no fall in the need is promised.
     pub need_bytes: u64,
     /// How much less the workload holds on average, with no limit.
     pub mean_bytes: u64,
     /// The refaults that the hint itself causes, with no limit.
     pub extra_refaults: u64,
-    /// The gain in a memory that is smaller than the need.
+    /// The gain under the present limit, where that is too low. The first step starts from the
+    /// kernel's own count. Otherwise the gain is in `peak_bytes` and `mean_bytes`.
     pub under_pressure: Option<Pressure>,
     /// All that in words.
     pub sentence: String,
+    /// How much less the workload holds at its peak, with no limit.
+    pub peak_bytes: u64,
+    /// How much of the file to lock, from its start.
+    pub locked_bytes: u64,
+    /// Whether that is less than all of it.
+    pub is_partial: bool,
+    /// A shell command that takes the step, to be run in the workload's cgroup.
+    pub command: Option<String>,
+}
+
+impl Saving {
+    pub(super) fn new(subject: Subject, action: Action) -> Self {
+        Self {
+            subject,
+            action,
+            needs_swap: false,
+            need_bytes: 0,
+            mean_bytes: 0,
+            extra_refaults: 0,
+            under_pressure: None,
+            sentence: String::new(),
+            peak_bytes: 0,
+            locked_bytes: 0,
+            is_partial: false,
+            command: None,
+        }
+    }
 }
 
 /// The refaults at one size, without a hint and with it.

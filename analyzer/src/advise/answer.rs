@@ -163,7 +163,7 @@ fn answer(profile: &Profile, loaded: Option<&Loaded>, options: &Options) -> Resu
             if loaded.classes.is_too_short() {
                 found.push(Finding::Unclassified);
             } else if options.hints {
-                advice.hints = replayed::savings(loaded, &policy, question, advice.is_replayed)?;
+                advice.hints = replayed::plan(loaded, &policy, question)?;
             }
         }
         found.extend(

@@ -1,7 +1,9 @@
 //! What changed between two traces of one workload.
 
+use super::remedies::{Remedies, RemedyChange};
 use super::{
-    Advice, Amount, Bound, Need, Options, Standing, Verdict, advise, groups, percent, plural,
+    Advice, Amount, Bound, Change, Need, Options, Standing, Verdict, advise, groups, percent,
+    plural, time,
 };
 use crate::Result;
 use crate::classify::{Class, Classification, Tally};
@@ -10,6 +12,9 @@ use crate::trace::Trace;
 use pagetrail_formats::units::format_bytes;
 use pagetrail_formats::{Name, ObjectKind};
 use std::collections::{BTreeMap, BTreeSet};
+
+/// The table has the rest.
+const WORDED_REMEDIES: usize = 3;
 
 /// What a comparison needs of a trace, so that two traces need not be loaded at once.
 #[derive(Clone, Debug)]
@@ -20,15 +25,7 @@ pub struct Profile {
     classes: Tally,
     /// The class and the distinct bytes referenced, for each name and kind.
     objects: BTreeMap<(Name, ObjectKind), (Class, u64)>,
-}
-
-/// A size in bytes, before and after; `None` where it is unknown, or the object is absent.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Change {
-    /// In the first trace.
-    pub before: Option<u64>,
-    /// In the second.
-    pub after: Option<u64>,
+    remedies: Remedies,
 }
 
 /// The objects of one name and kind.
@@ -68,6 +65,10 @@ pub struct Comparison {
     pub objects: Vec<ObjectChange>,
     /// What [`Self::judge_workloads`] found.
     pub workloads: Vec<WorkloadChange>,
+    /// The files that one run dropped or locked more of than the other, largest first.
+    pub remedies: Vec<RemedyChange>,
+    /// What the kernel counted as read again, in a run that had a limit.
+    pub read_again: Change,
 }
 
 /// One workload of a machine, or all replicas of one.
@@ -158,39 +159,28 @@ impl Profile {
             ..options.clone()
         };
         let page_size = u64::from(trace.header().page_size);
-        let objects = groups::by_name(trace, classes)
-            .into_iter()
-            .filter_map(|group| {
-                let subject = group.subject;
-                Some((
-                    (subject.name, subject.kind),
-                    (subject.class?, group.pages * page_size),
-                ))
-            });
+        let groups = groups::by_name(trace, classes);
+        let remedies = Remedies::new(trace, &groups)?;
+        let objects = groups.into_iter().filter_map(|group| {
+            let subject = group.subject;
+            Some((
+                (subject.name, subject.kind),
+                (subject.class?, group.pages * page_size),
+            ))
+        });
         Ok(Self {
             advice: advise(trace, sample, classes, &options)?,
             page_size,
             epoch_ns: trace.header().epoch_ns,
             classes: classes.totals(),
             objects: objects.collect(),
+            remedies,
         })
     }
 
     /// The advice on the trace, without hints or a curve.
     pub fn advice(&self) -> &Advice {
         &self.advice
-    }
-}
-
-impl Change {
-    /// By how much it grew, where absent counts as nothing.
-    pub fn growth(self) -> i128 {
-        i128::from(self.after.unwrap_or(0)) - i128::from(self.before.unwrap_or(0))
-    }
-
-    /// The growth as a share of the size before.
-    pub fn share(self) -> Option<f64> {
-        Some(self.growth() as f64 / self.before.filter(|&bytes| bytes > 0)? as f64)
     }
 }
 
@@ -235,6 +225,19 @@ pub fn compare(before: &Profile, after: &Profile, threshold: Amount) -> Comparis
             "What it fills with no limit went from {from} to {to}."
         ));
     }
+    let read_again = change(&|side| {
+        let present = side.advice.present.as_ref()?;
+        Some(present.refaults?.saturating_mul(side.page_size))
+    });
+    let remedies =
+        (before.remedies).changes(&after.remedies, used.before.min(used.after).unwrap_or(0));
+    summary.extend(
+        remedies
+            .iter()
+            .take(WORDED_REMEDIES)
+            .map(RemedyChange::sentence),
+    );
+    summary.extend(reading(before, after, read_again));
     summary.extend(caveats(before, after));
     Comparison {
         summary,
@@ -245,7 +248,27 @@ pub fn compare(before: &Profile, after: &Profile, threshold: Amount) -> Comparis
         classes: Class::ALL.map(class).into(),
         objects: changed_objects(before, after),
         workloads: Vec::new(),
+        remedies,
+        read_again,
     }
+}
+
+/// What the limits cost, if either was too low. A lock lowers that, and not the need.
+fn reading(before: &Profile, after: &Profile, read_again: Change) -> Option<String> {
+    let cost = |side: &Profile, bytes: Option<u64>| {
+        let (bytes, limit) = (
+            format_bytes(bytes?),
+            format_bytes(side.advice.present_limit_bytes?),
+        );
+        let time = time(side.advice.seen_ns? as f64);
+        Some(format!("{bytes} in {time} under a limit of {limit}"))
+    };
+    let (first, second) = (
+        cost(before, read_again.before)?,
+        cost(after, read_again.after)?,
+    );
+    (before.advice.is_short || after.advice.is_short)
+        .then(|| format!("What the kernel had to read again went from {first} to {second}."))
 }
 
 fn changed_objects(before: &Profile, after: &Profile) -> Vec<ObjectChange> {

@@ -6,9 +6,6 @@ use crate::profile::by_directory;
 use crate::trace::{ObjectIndex, Trace};
 use std::collections::BTreeMap;
 
-/// Files with less than this share of the footprint join their directory.
-const SMALL_FILE_SHARE: f64 = 0.02;
-
 /// A [`Subject`] with the objects that it stands for.
 pub(super) struct Rollup {
     pub subject: Subject,
@@ -49,16 +46,13 @@ pub(super) fn by_name(trace: &Trace, classes: &Classification) -> Vec<Rollup> {
     named.into_values().map(group).collect()
 }
 
-/// Like [`by_name`], but small files of one class gather in the nearest directory where they add
-/// up. Largest first.
-pub(super) fn rolled_up(trace: &Trace, classes: &Classification) -> Vec<Rollup> {
-    let small = (trace.footprint() as f64 * SMALL_FILE_SHARE) as u64;
-    let (mut groups, files): (Vec<_>, Vec<_>) = (by_name(trace, classes).into_iter())
-        .partition(|group| group.subject.kind.is_swap_backed());
+/// Gathers the files of fewer than `small` pages in the nearest directory where they add up.
+/// Largest first.
+pub(super) fn rolled_up(files: Vec<Rollup>, small: u64) -> Vec<Rollup> {
     let files = files
         .into_iter()
-        .map(|it| (it.subject.name.clone(), it.subject.class, it));
-    groups.extend(by_directory(
+        .map(|it| (it.subject.name.clone(), (), it));
+    let mut groups = by_directory(
         files,
         |group| group.pages < small,
         |together, name, group| {
@@ -67,7 +61,7 @@ pub(super) fn rolled_up(trace: &Trace, classes: &Classification) -> Vec<Rollup> 
             together.pages += group.pages;
             together.members.extend(group.members);
         },
-    ));
+    );
     groups.sort_by_key(|group| std::cmp::Reverse(group.pages));
     groups
 }
@@ -83,14 +77,8 @@ pub(super) fn classify(causes: &mut [Cause], trace: &Trace, classes: &Classifica
     });
     let mut left: Vec<_> = trace.objects().iter().zip((0..).map(ObjectIndex)).collect();
     for subject in subjects.into_iter().filter(|subject| subject.objects > 0) {
-        let folder = subject
-            .name
-            .0
-            .strip_suffix(b"*")
-            .filter(|path| path.ends_with(b"/"));
         let members = left.extract_if(.., |(object, _)| {
-            let is_below = folder.is_some_and(|folder| object.name.0.starts_with(folder));
-            object.kind == subject.kind && (is_below || object.name == subject.name)
+            object.kind == subject.kind && subject.covers(&object.name)
         });
         let members: Vec<_> = members.map(|it| it.1).collect();
         if !members.is_empty() {

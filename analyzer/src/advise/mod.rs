@@ -9,14 +9,17 @@ mod accounting;
 mod advice;
 mod answer;
 mod causes;
+mod change;
 mod compare;
 mod decider;
 mod finding;
 mod findings;
 mod groups;
+mod habits;
 mod options;
 mod patches;
 mod prose;
+mod remedies;
 mod replayed;
 mod standing;
 #[cfg(test)]
@@ -28,11 +31,13 @@ pub use advice::{
     Present, Pressure, Saving, Setting, Span, Subject,
 };
 pub use answer::{advise, advise_profile};
-pub use compare::{Change, Comparison, ObjectChange, Profile, WorkloadChange, compare};
+pub use change::Change;
+pub use compare::{Comparison, ObjectChange, Profile, WorkloadChange, compare};
 pub use decider::Decider;
 pub use options::{Amount, Budget, Options};
 pub use patches::{System, patch};
 #[doc(hidden)]
 pub use prose::words::time;
 pub(crate) use prose::words::{list, pace, percent, plural, rate};
+pub use remedies::RemedyChange;
 pub use standing::{Standing, Verdict};

@@ -139,10 +139,20 @@ fn print(comparison: &Comparison, format: Format) -> io::Result<()> {
         .classes
         .iter()
         .map(|&(class, change)| ("class", class.as_str(), Cell::Empty, change));
-    for (item, name, kind, change) in totals.into_iter().chain(workloads).chain(classes) {
+    let read_again = Some(comparison.read_again).filter(|it| it.before.and(it.after).is_some());
+    let read_again = read_again.map(|change| ("kernel", "read-again", Cell::Empty, change));
+    let plain = (totals
+        .into_iter()
+        .chain(read_again)
+        .chain(workloads)
+        .chain(classes))
+    .map(|(item, name, kind, change)| (item, name.into(), kind, change));
+    let remedies = (comparison.remedies.iter())
+        .map(|it| (it.item(), Cell::from(&it.name), "file".into(), it.bytes));
+    for (item, name, kind, change) in plain.chain(remedies) {
         let figures = figures(change, change.before.and(change.after).is_some());
         let blank = [const { Cell::Empty }; 3];
-        table.row(&[&[item.into(), name.into(), kind], &figures[..], &blank].concat())?;
+        table.row(&[&[item.into(), name, kind], &figures[..], &blank].concat())?;
     }
     let shown = if for_people {
         SHOWN_OBJECTS

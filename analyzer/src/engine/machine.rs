@@ -27,6 +27,8 @@ pub struct Machine {
     pub write_cluster: u32,
     /// What the program is taken to have told the kernel about its objects.
     pub hints: Vec<(ObjectIndex, Hint)>,
+    /// Files whose first so many pages are locked outside the frames, and so never miss.
+    pub(crate) set_apart: Vec<(ObjectIndex, u64)>,
     /// For policies that choose at random.
     pub seed: u64,
     /// Fill in [`super::Outcome::blame`].
@@ -49,6 +51,7 @@ impl Default for Machine {
             drop_behind: false,
             write_cluster: 1,
             hints: Vec::new(),
+            set_apart: Vec::new(),
             seed: 1,
             blame: false,
             log: false,

@@ -28,8 +28,9 @@ pub(super) fn word(
             false => advice.notes.push(worded),
         }
     }
-    for at in 0..advice.hints.len() {
-        advice.hints[at].sentence = hints::sentence(&advice.hints[at], &advice.budget);
+    for step in &mut advice.hints {
+        step.sentence = hints::sentence(step, &advice.budget, header);
+        step.command = hints::command(step, header);
     }
     if let Some(need) = &advice.need {
         let without_swap = match need.swap {

@@ -92,15 +92,19 @@ fn requoted(line: &[u8]) -> Option<String> {
     {
         return None;
     }
-    let quoted = |word: &String| {
-        let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-+=./:,@%".contains(c);
-        match !word.is_empty() && word.chars().all(is_plain) {
-            true => word.clone(),
-            false => format!("'{}'", word.replace('\'', r"'\''")),
-        }
-    };
-    let words: Vec<_> = shlex::split(&text)?.iter().map(quoted).collect();
+    let words: Vec<_> = shlex::split(&text)?
+        .iter()
+        .map(|it| shell_word(it))
+        .collect();
     (!words.is_empty()).then(|| words.join(" "))
+}
+
+pub(super) fn shell_word(word: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-+=./:,@%".contains(c);
+    match !word.is_empty() && word.chars().all(is_plain) {
+        true => word.to_owned(),
+        false => format!("'{}'", word.replace('\'', r"'\''")),
+    }
 }
 
 #[cfg(test)]

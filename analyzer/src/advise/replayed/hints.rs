@@ -1,176 +1,194 @@
-//! Hints that a program could give the kernel, each tried in a replay.
+//! A plan of hints: a few steps, each replayed on top of those before it.
+//!
+//! It claims only the kinds of gain that `docs/hints.md` has proved on a real kernel. A replay tells
+//! well what a step leaves to be read, but a kernel that thrashes may keep half of a loop by luck.
+//! So page-ins are promised only under a limit at which the kernel counted them. Sizes are in bytes.
 
 use super::Loaded;
+use super::candidates::Candidates;
 use super::host::{Host, times};
 use crate::Result;
-use crate::advise::groups::{self, Rollup};
+use crate::advise::groups::Rollup;
+use crate::advise::habits::Habits;
 use crate::advise::{Action, Pressure, Saving};
-use crate::classify::Class;
 use crate::policy::PolicySpec;
 use crate::profile::Question;
-use crate::replay::Hint;
-use crate::trace::{Access, ObjectIndex};
+use crate::profile::constants::MIB;
 
-/// Only this many of the largest groups are tried.
-const MOST_GROUPS: usize = 5;
-/// Smaller groups and savings, as a share of the memory in question, are not worth a change.
-const WORTHWHILE_SHARE: f64 = 0.05;
-/// Likewise for page-ins.
-const WORTHWHILE_REFAULTS: f64 = 0.1;
-const FEWEST_REFAULTS: u64 = 32;
+const MOST_STEPS: usize = 3;
+/// Smaller files, as a share of the memory in question, are not worth a change.
+const WORTHWHILE_SIZE: f64 = 0.05;
+/// Nor are smaller gains, which are within a replay's error.
+const WORTHWHILE_GAIN: f64 = 0.15;
+/// The shares of the spare memory that a lock is tried with.
+const LOCKED_SHARES: [f64; 4] = [1.0, 0.85, 0.7, 0.5];
 
-/// A host, and what it does without hints. Sizes are in bytes.
-struct Baseline<'a> {
-    host: Host<'a>,
-    need: u64,
-    mean: u64,
-    /// Sizes between the floor and the need, with their refaults.
-    tight: Vec<(u64, u64)>,
-}
-
-impl<'a> Baseline<'a> {
-    /// A hint saves only what takes the need below the one that was advised.
-    fn new(host: &Host<'a>, is_replayed: bool) -> Result<Self> {
-        let advised = if is_replayed {
-            u64::MAX
-        } else {
-            host.question.least()
-        };
-        let (need, floor, mut tight) = (host.least()?.min(advised), host.floor, Vec::new());
-        if floor < times(need, 1.0 - WORTHWHILE_SHARE) {
-            for along in [0.35, 0.7] {
-                let size = floor + times(need - floor, along);
-                tight.extend(host.cost(size)?.map(|cost| (size, cost.refaults)));
-            }
-        }
-        Ok(Self {
-            mean: unlimited(host)?.map_or(0, |it| it.0),
-            host: host.clone(),
-            need,
-            tight,
-        })
-    }
-}
-
-/// With no limit: the mean of what the workload holds, and its refaults.
-fn unlimited(host: &Host) -> Result<Option<(u64, u64)>> {
-    let trace = host.loaded.trace;
-    Ok(host.replay(host.ample())?.map(|outcome| {
-        let frames = outcome.frame_epochs / trace.epochs().len().max(1) as u64;
-        (
-            trace.bytes(frames),
-            host.cost_of(&outcome, host.ample()).refaults,
-        )
-    }))
-}
-
-fn actions(group: &Rollup) -> &'static [Action] {
-    match (group.subject.class, group.subject.kind.is_swap_backed()) {
-        (None, _) => &[],
-        (Some(Class::Sequential | Class::Transient), false) => &[Action::DropBehind],
-        (Some(Class::Periodic), false) => &[Action::DropBehind, Action::Lock],
-        (Some(Class::LruLike), _) => &[Action::Lock],
-        (_, true) => &[Action::PageOut],
-    }
-}
-
-/// Whether the program already drops most of these pages itself.
-fn is_dropped(loaded: &Loaded, group: &Rollup) -> bool {
-    let dropped = |object: &ObjectIndex| loaded.trace.objects()[object.index()].dropped_pages;
-    group.members.iter().map(dropped).sum::<u64>() * 2 >= group.pages
-}
-
-/// The hints that save something, best first.
-pub(in crate::advise) fn savings(
+pub(in crate::advise) fn plan(
     loaded: &Loaded,
     policy: &PolicySpec,
     question: Question,
-    is_replayed: bool,
 ) -> Result<Vec<Saving>> {
-    let (groups, need) = (
-        groups::rolled_up(loaded.trace, loaded.classes),
-        question.least(),
-    );
-    // Nobody can act on a hint about small files from all over the file system.
-    let is_large = |group: &&Rollup| {
-        loaded.trace.bytes(group.pages) >= times(need, WORTHWHILE_SHARE)
-            && group.subject.name.as_bytes() != b"/*"
+    let habits = Habits::of(loaded.trace)?;
+    let host = Host::new(loaded, policy, question).like_the_recording();
+    let candidates = |size| {
+        let least = times(size, WORTHWHILE_SIZE).max(MIB) / loaded.trace.bytes(1);
+        Candidates::new(loaded, &habits, least, MOST_STEPS)
     };
-    let accesses = Access::of_objects(loaded.trace, Access::Read);
-    let mut trials = Vec::new();
-    for group in groups.iter().filter(is_large).take(MOST_GROUPS) {
-        for &action in actions(group) {
-            let is_kept = group.subject.kind.is_swap_backed() && !question.swap;
-            // Code is mapped, so it has no reader to drop it behind.
-            let is_code = (group.members.iter()).all(|at| accesses[at.index()] == Access::Code);
-            let is_futile = action == Action::DropBehind && (is_code || is_dropped(loaded, group));
-            if !(is_futile || is_kept && action == Action::Lock) {
-                trials.push((group, action, usize::from(is_kept)));
+    match shortage(&question) {
+        Some((limit, counted)) => {
+            let floor = host.with_room_for(habits.most_repeated[usize::from(question.swap)]);
+            let mut candidates = candidates(limit);
+            // A lock would bring the kill nearer.
+            if question.profile.runs.iter().any(|it| it.leak().is_some()) {
+                candidates.loops.clear();
             }
+            let relief = Relief { host, limit, floor };
+            Ok(anchored(relief.steps(candidates)?, counted))
         }
+        // A limit that it fills decides its peak.
+        None if question.spells().any(|it| it.1.was_full) => Ok(Vec::new()),
+        None => lower_peak(host, &candidates(question.fills).streams),
     }
-    let with_swap = Question::new(question.profile, question.allowed, true);
-    let hosts = [question, with_swap].map(|question| Host::new(loaded, policy, question));
-    let used = trials.iter().map(|trial| trial.2 + 1).max().unwrap_or(0);
-    let baselines = loaded.each(&hosts[..used], |host| Baseline::new(host, is_replayed))?;
-    let savings = loaded.each(&trials, |&(group, action, at)| {
-        try_hint(group, action, &baselines[at])
-    })?;
-    let mut savings: Vec<Saving> = savings.into_iter().flatten().collect();
-    savings.sort_by_key(|saving| {
-        let refaults = saving.under_pressure.as_ref().map_or(0, Pressure::saved);
-        std::cmp::Reverse((saving.need_bytes, refaults, saving.mean_bytes))
-    });
-    Ok(savings)
 }
 
-fn try_hint(group: &Rollup, action: Action, baseline: &Baseline) -> Result<Option<Saving>> {
-    let hint = match action {
-        Action::DropBehind => Hint::DropBehind,
-        Action::PageOut => Hint::PageOut,
-        Action::Lock => Hint::Lock,
-    };
-    let host = baseline.host.with_hint(&group.members, hint);
+/// The limit that it had throughout, if that made it thrash, and the pages that it read again for it.
+fn shortage(question: &Question) -> Option<(u64, u64)> {
+    let limit = question.present_limit()?;
+    let mut spells = question.spells();
+    let counted = spells.try_fold(0u64, |sum, (run, spell)| {
+        let is_alike = spell.limit == Some(limit) && (run.had_swap || !question.swap);
+        (is_alike && spell.kills == 0).then(|| sum.saturating_add(spell.refaults))
+    })?;
+    (question.highest_short(1.0) == Some(limit)).then_some((limit, counted))
+}
 
-    let less = times(baseline.need, 1.0 - WORTHWHILE_SHARE);
-    let need_saved = match less > host.floor && host.will_do(less)? {
-        true => baseline.need - host.bisect(host.floor, less)?,
-        false => 0,
-    };
-
-    let mut pressures = Vec::new();
-    for &(size, before) in &baseline.tight {
-        pressures.extend(host.cost(size)?.map(|cost| Pressure {
-            memory_bytes: size,
-            refaults_before: before,
-            refaults_after: cost.refaults,
-        }));
+/// Drops the streams that make up much of what the workload holds with no limit.
+fn lower_peak(mut host: Host, streams: &[Rollup]) -> Result<Vec<Saving>> {
+    let mut steps = Vec::new();
+    for stream in streams {
+        let hosts = [host.clone(), host.dropping(&stream.members)];
+        if let [Some(before), Some(after)] = host.loaded.each(&hosts, Host::unlimited)?[..]
+            && is_worthwhile(before.peak, after.peak)
+        {
+            steps.push(Saving {
+                peak_bytes: before.peak - after.peak,
+                mean_bytes: before.mean.saturating_sub(after.mean),
+                extra_refaults: after.refaults.saturating_sub(before.refaults),
+                ..Saving::new(stream.subject.clone(), Action::DropBehind)
+            });
+            [_, host] = hosts;
+        }
     }
-    let under_pressure = (pressures.into_iter())
-        .filter(|p| p.saved() >= times(p.refaults_before, WORTHWHILE_REFAULTS).max(FEWEST_REFAULTS))
-        .max_by_key(Pressure::saved);
+    Ok(steps)
+}
 
-    let ample = match action {
-        Action::Lock => None,
-        _ => unlimited(&host)?,
+fn is_worthwhile(before: u64, after: u64) -> bool {
+    before.saturating_sub(after) >= times(before, WORTHWHILE_GAIN)
+}
+
+/// Makes the steps start from the kernel's count, and shares out the gain as the replays did.
+fn anchored(mut steps: Vec<Saving>, counted: u64) -> Vec<Saving> {
+    let mut pressures: Vec<_> = (steps.iter_mut().flat_map(|it| &mut it.under_pressure)).collect();
+    let (Some(first), Some(last)) = (pressures.first(), pressures.last()) else {
+        return steps;
     };
-    let extra_refaults = ample.map_or(0, |it| it.1);
-    // Dropping a file that is read again frees memory at any price; say so only where it is cheap.
-    let is_affordable =
-        action == Action::PageOut || extra_refaults as f64 <= host.question.total_allowance();
-    let mean_saved = (ample.map(|it| baseline.mean.saturating_sub(it.0)))
-        .filter(|&saved| is_affordable && saved >= times(baseline.mean, WORTHWHILE_SHARE))
-        .unwrap_or(0);
+    let (start, end) = (first.refaults_before as f64, last.refaults_after as f64);
+    // Whatever the kernel read beyond the replay, it will go on doing in proportion.
+    let left = end * (counted as f64 / start).max(1.0);
+    if !is_worthwhile(counted, left as u64) {
+        return Vec::new();
+    }
+    for pressure in &mut pressures {
+        for count in [&mut pressure.refaults_before, &mut pressure.refaults_after] {
+            let to_go = (*count as f64 - end) / (start - end);
+            *count = (left + (counted as f64 - left) * to_go).round() as u64;
+        }
+    }
+    steps
+}
 
-    let saves = need_saved > 0 || mean_saved > 0 || under_pressure.is_some();
-    Ok(saves.then(|| Saving {
-        subject: group.subject.clone(),
-        action,
-        needs_swap: action == Action::PageOut,
-        need_bytes: need_saved,
-        mean_bytes: mean_saved,
-        extra_refaults,
-        under_pressure,
-        sentence: String::new(),
-    }))
+/// Looks for fewer page-ins under one limit.
+struct Relief<'a> {
+    /// With the steps so far.
+    host: Host<'a>,
+    limit: u64,
+    /// The size that holds all which any epoch may have used twice. A replay misses on a page only
+    /// once in an epoch, so this much must stay free of locks.
+    floor: u64,
+}
+
+impl<'a> Relief<'a> {
+    /// Streams come first: dropping one takes no memory from the rest.
+    fn steps(mut self, mut candidates: Candidates) -> Result<Vec<Saving>> {
+        let mut steps = Vec::new();
+        while steps.len() < MOST_STEPS && self.floor <= self.limit {
+            let cost = self.host.replayed_cost(self.limit)?;
+            let Some(before) = cost.filter(|it| !it.is_within_budget) else {
+                break;
+            };
+            let mut best = self.best(self.drops(&candidates.streams), before.refaults)?;
+            if best.is_none() {
+                best = self.best(self.locks(&candidates.loops), before.refaults)?;
+            }
+            let Some((step, host)) = best else { break };
+            candidates.remove(&step.subject);
+            steps.push(step);
+            self.host = host;
+        }
+        Ok(steps)
+    }
+
+    fn drops(&self, streams: &[Rollup]) -> Vec<(Saving, Host<'a>)> {
+        let trial = |it: &Rollup| {
+            let step = Saving::new(it.subject.clone(), Action::DropBehind);
+            (step, self.host.dropping(&it.members))
+        };
+        streams.iter().map(trial).collect()
+    }
+
+    fn locks(&self, loops: &[Rollup]) -> Vec<(Saving, Host<'a>)> {
+        let (host, trace) = (&self.host, self.host.loaded.trace);
+        // What is locked cannot give way, so the rest keeps the margin of any limit too.
+        let taken = self.floor + host.locked() + host.question.margin(self.limit);
+        let spare = self.limit.saturating_sub(taken);
+        let mut trials = Vec::new();
+        for file in loops {
+            let size = trace.objects()[file.members[0].index()].size_pages;
+            let whole = trace.bytes(size.unwrap_or(file.pages));
+            let part = |share| (times(spare, share) / MIB * MIB).min(whole);
+            let mut parts = Vec::from(LOCKED_SHARES.map(part));
+            parts.dedup();
+            trials.extend(parts.into_iter().filter(|&part| part > 0).map(|part| {
+                let step = Saving {
+                    locked_bytes: part,
+                    is_partial: part < whole,
+                    ..Saving::new(file.subject.clone(), Action::Lock)
+                };
+                (step, host.locking(file.members[0], part))
+            }));
+        }
+        trials
+    }
+
+    /// The trial that leaves the fewest page-ins, if it is worth a change.
+    fn best(
+        &self,
+        trials: Vec<(Saving, Host<'a>)>,
+        refaults_before: u64,
+    ) -> Result<Option<(Saving, Host<'a>)>> {
+        let costs = (self.host.loaded).each(&trials, |it| it.1.replayed_cost(self.limit))?;
+        let survivors =
+            (trials.into_iter().zip(costs)).filter_map(|(it, cost)| Some((it, cost?.refaults)));
+        let best = survivors
+            .min_by_key(|it| it.1)
+            .filter(|it| is_worthwhile(refaults_before, it.1));
+        Ok(best.map(|((mut step, host), refaults_after)| {
+            step.under_pressure = Some(Pressure {
+                memory_bytes: self.limit,
+                refaults_before,
+                refaults_after,
+            });
+            (step, host)
+        }))
+    }
 }

@@ -27,7 +27,15 @@ pub(in crate::advise) struct Host<'a> {
     traced: u64,
     base: u64,
     /// The smallest size that holds each epoch's pages in use.
-    pub(super) floor: u64,
+    floor: u64,
+}
+
+/// What the workload holds and reads again with no limit.
+#[derive(Clone, Copy)]
+pub(super) struct Unlimited {
+    pub mean: u64,
+    pub peak: u64,
+    pub refaults: u64,
 }
 
 pub(super) fn times(size: u64, factor: f64) -> u64 {
@@ -73,10 +81,36 @@ impl<'a> Host<'a> {
         }
     }
 
-    pub(super) fn with_hint(&self, objects: &[ObjectIndex], hint: Hint) -> Self {
+    /// The same host, starting with only the pages that the workload had. Then its refaults are
+    /// those that the kernel would count.
+    pub(super) fn like_the_recording(mut self) -> Self {
+        self.machine.all_were_resident = false;
+        self
+    }
+
+    /// The same host, on which the program also drops these files as it goes.
+    pub(super) fn dropping(&self, files: &[ObjectIndex]) -> Self {
         let mut hinted = self.clone();
-        hinted.machine.hints = objects.iter().map(|&object| (object, hint)).collect();
+        (hinted.machine.hints).extend(files.iter().map(|&file| (file, Hint::DropBehind)));
         hinted
+    }
+
+    /// The same host, on which the start of a file is locked throughout.
+    pub(super) fn locking(&self, file: ObjectIndex, bytes: u64) -> Self {
+        let mut hinted = self.clone();
+        (hinted.machine.set_apart).push((file, bytes / self.loaded.trace.bytes(1)));
+        hinted
+    }
+
+    /// What [`Self::locking`] has taken.
+    pub(super) fn locked(&self) -> u64 {
+        let pages = self.machine.set_apart.iter().map(|it| it.1).sum();
+        self.loaded.trace.bytes(pages)
+    }
+
+    /// The size that holds so many pages, beside all that cannot be evicted.
+    pub(super) fn with_room_for(&self, pages: u64) -> u64 {
+        (self.base + self.loaded.trace.bytes(pages)).max(self.question.unevictable())
     }
 
     fn has_estimates(&self) -> bool {
@@ -93,14 +127,15 @@ impl<'a> Host<'a> {
     }
 
     /// A size at which nothing is evicted, in a sample either.
-    pub(super) fn ample(&self) -> u64 {
+    fn ample(&self) -> u64 {
         let sample = self.loaded.sample;
         let all = (sample.layout().page_ids() + 1) as f64 / sample.sample_share().unwrap_or(1.0);
         (self.base + sample.bytes(all as u64)).max(self.floor)
     }
 
     /// `None` where the workload would be killed.
-    pub(super) fn replay(&self, size: u64) -> Result<Option<Outcome>> {
+    fn replay(&self, size: u64) -> Result<Option<Outcome>> {
+        let size = size.saturating_sub(self.locked());
         let pages =
             size.saturating_sub(self.base).saturating_add(self.traced) / self.loaded.trace.bytes(1);
         if size < self.question.unevictable() {
@@ -115,12 +150,26 @@ impl<'a> Host<'a> {
         if size < self.floor && self.has_estimates() {
             return Ok(self.question.cost(size));
         }
+        self.replayed_cost(size)
+    }
+
+    /// The same, never from the profile, which knows nothing of hints.
+    pub(super) fn replayed_cost(&self, size: u64) -> Result<Option<Cost>> {
         Ok(self
             .replay(size)?
             .map(|outcome| self.cost_of(&outcome, size)))
     }
 
-    pub(super) fn cost_of(&self, outcome: &Outcome, size: u64) -> Cost {
+    pub(super) fn unlimited(&self) -> Result<Option<Unlimited>> {
+        let (trace, size) = (self.loaded.trace, self.ample() + self.locked());
+        Ok(self.replay(size)?.map(|outcome| Unlimited {
+            mean: trace.bytes(outcome.frame_epochs / trace.epochs().len().max(1) as u64),
+            peak: trace.bytes(outcome.peak_frames),
+            refaults: self.cost_of(&outcome, size).refaults,
+        }))
+    }
+
+    fn cost_of(&self, outcome: &Outcome, size: u64) -> Cost {
         let (trace, windows) = (self.loaded.trace, &self.question.profile.runs[0].windows);
         let (mut misses, mut worst_epoch) = (vec![0; windows.len()], 0);
         for ((epoch, counted), outline) in trace
@@ -155,12 +204,12 @@ impl<'a> Host<'a> {
         }
     }
 
-    pub(super) fn will_do(&self, size: u64) -> Result<bool> {
+    fn will_do(&self, size: u64) -> Result<bool> {
         Ok(self.cost(size)?.is_some_and(|cost| cost.is_within_budget))
     }
 
     /// The least size above `low`, which is too small, and up to `high`, which will do.
-    pub(super) fn bisect(&self, mut low: u64, mut high: u64) -> Result<u64> {
+    fn bisect(&self, mut low: u64, mut high: u64) -> Result<u64> {
         let page = self.loaded.trace.bytes(1);
         while high - self.base.min(low) > times(low - self.base.min(low), SEARCH_PRECISION)
             && high > low + page

@@ -1,9 +1,10 @@
 //! What only a replay of the whole trace can tell: the cost under a chosen policy, and hints.
 
+mod candidates;
 mod hints;
 mod host;
 
-pub(super) use hints::savings;
+pub(super) use hints::plan;
 pub(super) use host::Host;
 
 use crate::Result;

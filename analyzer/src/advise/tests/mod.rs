@@ -1,6 +1,7 @@
 //! Advice on workloads whose needs can be worked out.
 
 mod charges;
+mod hints;
 mod script;
 mod services;
 mod stored;
@@ -222,9 +223,6 @@ fn cold_memory_is_given_only_where_the_trace_can_tell() {
     };
     let cold: Vec<_> = advice.cold.iter().map(cold).collect();
     assert_eq!(cold, [(30, 500, 20.0), (120, 0, 0.0)]);
-    let hint = &advice.hints[0];
-    assert_eq!((hint.action, hint.needs_swap), (Action::PageOut, true));
-    assert_eq!(hint.extra_refaults, 5 * 1200);
     assert!(
         Script::new(12)
             .hot("heap", 1)

@@ -1,7 +1,7 @@
 //! `advise` for people.
 
 use crate::cli::table::{Cell, Column, Format, Table, bold, screen_width};
-use pagetrail::advise::{Advice, Prediction};
+use pagetrail::advise::{Advice, Prediction, Saving};
 use std::io::{self, Write};
 use unicode_width::UnicodeWidthStr;
 
@@ -50,6 +50,24 @@ pub fn print_table(titles: &[&'static str], rows: Vec<Vec<Cell>>) -> io::Result<
     let mut table = Table::new(Format::Table, &columns)?;
     rows.iter().try_for_each(|row| table.row(row))?;
     table.finish()
+}
+
+/// A command is never wrapped, so that it can be pasted.
+fn print_plan(steps: &[Saving]) -> io::Result<()> {
+    if !steps.is_empty() {
+        let title = bold("A plan: each step's gain is on top of those before it");
+        writeln!(io::stdout(), "\n{title}")?;
+    }
+    for (step, number) in steps.iter().zip(1..) {
+        print_sentences(&format!("{number}. "), &[&step.sentence])?;
+        if let Some(command) = &step.command {
+            writeln!(
+                io::stdout(),
+                "   As root, inside its container or cgroup:  {command}"
+            )?;
+        }
+    }
+    Ok(())
 }
 
 fn print_list(title: &str, mark: &str, items: Vec<&String>) -> io::Result<()> {
@@ -169,8 +187,7 @@ fn print_details(advice: &Advice) -> io::Result<()> {
         &["unused for", "cold", "anonymous", "pages back a second"],
         cold.collect(),
     )?;
-    let hints = advice.hints.iter().map(|hint| &hint.sentence);
-    print_list("Hints, each replayed alone", "- ", hints.collect())?;
+    print_plan(&advice.hints)?;
     let notes = advice
         .doubts
         .iter()

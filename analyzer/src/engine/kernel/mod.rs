@@ -22,6 +22,8 @@ const NO_PAGE: Page = Page(u32::MAX);
 struct WordState {
     /// In a frame, and kept from the policy.
     pinned: u64,
+    /// Those of them that are outside the frames, and stay.
+    apart: u64,
     /// In memory at a warm start, and not referenced yet.
     warm: u64,
     /// Read ahead, and not referenced yet.
@@ -67,7 +69,8 @@ impl<'a> Kernel<'a> {
             || machine.linux_read_ahead > 0
             || machine.blame
             || machine.log
-            || !machine.hints.is_empty())
+            || !machine.hints.is_empty()
+            || !machine.set_apart.is_empty())
         {
             return None;
         }
@@ -75,8 +78,17 @@ impl<'a> Kernel<'a> {
         for &(object, hint) in &machine.hints {
             hints[object.index()] = Some(hint);
         }
+        let apart = |word: u32| {
+            let first = Page(word * 64);
+            let mut kept = machine.set_apart.iter();
+            let kept = kept.find(|it| it.0 == memory.layout.object(first));
+            let count = kept.map_or(0, |it| it.1.saturating_sub(memory.layout.number(first)));
+            u64::MAX.unbounded_shr(64 - count.min(64) as u32)
+        };
         let words: Vec<_> = (memory.words.iter().zip(0..))
             .map(|(state, word)| WordState {
+                pinned: apart(word),
+                apart: apart(word),
                 hint: match machine.swap || state.swap_backed == 0 {
                     true => hints[memory.layout.object(Page(word * 64)).index()],
                     false => Some(Hint::Lock),
@@ -318,6 +330,7 @@ impl<'a> Kernel<'a> {
     /// Forgets freed pages, and returns how many of them were pinned.
     pub fn free(&mut self, pages: Pages, memory: &Memory) -> u32 {
         let state = &mut self.words[pages.word as usize];
+        let pages = pages.only(!state.apart);
         let pinned = pages.only(state.pinned);
         for page in pages
             .only(state.pinned | memory.held[pages.word as usize])
