@@ -102,3 +102,28 @@ fn compare_shows_the_table_that_was_locked() {
     assert_eq!(row("locked").count("after_bytes"), 206 * MIB);
     assert_eq!(row("kernel").count("after_bytes"), 35_720 * 4096);
 }
+
+#[test]
+fn forecast_is_near_its_best_rivals_on_periodic_recordings() {
+    let scratch = Scratch::new();
+    // A loop, a loop beside a stream, and loops in turn.
+    for (name, sizes) in [
+        ("sqlite-report", "64M,128M"),
+        ("sqlite-backup", "40M,72M"),
+        ("nginx-downloads", "120M"),
+    ] {
+        copy_hinted(&scratch, name);
+        let rows = scratch.rows(&format!(
+            "replay {name}.pgt --policy forecast,lirs,clock-pro --memory {sizes}"
+        ));
+        let page_ins = |policy| -> u64 {
+            let own = rows.iter().filter(|row| row.text("policy") == policy);
+            own.map(|row| row.count("page_ins")).sum()
+        };
+        let (ours, best) = (
+            page_ins("forecast"),
+            page_ins("lirs").min(page_ins("clock-pro")),
+        );
+        assert!(ours * 100 <= best * 103, "{name}: {ours} against {best}");
+    }
+}

@@ -6,6 +6,10 @@ use super::pattern::{Context, Pattern};
 use crate::trace::{ObjectIndex, Pages};
 use std::collections::VecDeque;
 
+/// The first band holds this tick's pages and the last one's. Those that a scan has just passed
+/// have longer to wait, and get this share of its worth. Tuned.
+const JUST_SCANNED: f32 = 0.7;
+
 /// Names a cohort, and no later one that takes its place. The older cohort's is the lesser.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) struct CohortId {
@@ -246,7 +250,14 @@ impl Cohorts {
             0.0
         };
         let (sort, band) = (cohort.sort, cohort.band.into());
-        Some(self.evidence.worth(sort, band).max(returning).max(lately))
+        let is_behind_scan =
+            cohort.tick == self.now && self.evidence.sort(sort).pattern.context.is_scan;
+        let share = if is_behind_scan { JUST_SCANNED } else { 1.0 };
+        Some(
+            (self.evidence.worth(sort, band) * share)
+                .max(returning)
+                .max(lately),
+        )
     }
 
     /// The last of a cohort's words in which `evictable` finds members, with those members.

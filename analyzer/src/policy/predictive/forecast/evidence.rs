@@ -14,6 +14,9 @@ const SHARE_TO_NEXT_BANDS: f32 = 0.7;
 /// No return is certain, so that what follows a band always counts for something.
 const HIGHEST_CHANCE: f32 = 0.95;
 
+/// A file that was scanned once is not expected back for about this many ticks. Tuned.
+const TICKS_TO_A_SECOND_SCAN: f32 = 16.0;
+
 // Factors on LRU's chances that need no evidence. All are tuned.
 /// For a page that has come back twice.
 const AFTER_TWO_RETURNS: f32 = 1.6;
@@ -60,8 +63,8 @@ enum View {
     Punctuality(bool),
 }
 
-/// Whether it is swap-backed and dense, its reuses, and its mean gap.
-type Gaps = (bool, bool, u8, u8);
+/// Whether it is swap-backed, dense and scanned, its reuses, and its mean gap.
+type Gaps = (bool, bool, bool, u8, u8);
 
 impl View {
     fn all(Sort { object, pattern }: Sort) -> [Self; VIEWS] {
@@ -71,6 +74,7 @@ impl View {
         let gaps = (
             context.is_swap_backed,
             context.is_dense,
+            context.is_scan,
             reuses,
             pattern.mean_gap,
         );
@@ -157,9 +161,23 @@ impl Evidence {
         self.outlooks[id.index()].sort
     }
 
+    /// The chance of a return that the counts correct. It is LRU's, except that a scanned page is not
+    /// expected sooner for having just been used. Else a loop would evict the part that it has yet
+    /// to reach, and a log's newest pages would push out a table before its first return.
+    #[inline]
+    fn belief(&self, pattern: Pattern, band: usize) -> f32 {
+        let idle = ages::end(band) as f32;
+        let readiness = match pattern.reuses {
+            _ if !pattern.context.is_scan => 1.0,
+            0 => (idle / TICKS_TO_A_SECOND_SCAN).powi(2),
+            _ => idle / (1u32 << pattern.mean_gap) as f32,
+        };
+        self.lru[band] * readiness.min(1.0)
+    }
+
     /// Notes that `left` pages are done with a band, `returned` of them by being used.
     pub fn count(&mut self, id: SortId, band: usize, returned: f32, left: f32) {
-        let expected = left * self.lru[band];
+        let expected = left * self.belief(self.sort(id).pattern, band);
         let shares = [SHARE_TO_NEXT_BANDS, 1.0, SHARE_TO_NEXT_BANDS];
         for row in self.outlooks[id.index()].rows {
             let cells = row as usize + band - 1..row as usize + band + 2;
@@ -198,11 +216,12 @@ impl Evidence {
                 *correction *= seen / expected;
             }
         }
-        let prior = prior_factors(outlook.sort.pattern);
+        let pattern = outlook.sort.pattern;
+        let prior = prior_factors(pattern);
         std::array::from_fn(|band| {
             let quarter = correction[band].sqrt().sqrt();
             let correction = quarter * quarter.sqrt().sqrt();
-            HIGHEST_CHANCE.min(self.lru[band] * prior[band] * correction)
+            HIGHEST_CHANCE.min(self.belief(pattern, band) * prior[band] * correction)
         })
     }
 }

@@ -38,7 +38,7 @@ pub(crate) const KIND: Kind = Kind {
             name: "caution",
             default: "0.25",
             values: Values::Real(0.0, 1.0),
-            help: "the share of early evictions that count as lost beforehand; 1 makes loss strict",
+            help: "the loss may be greater by 1 - caution of the frames, so 1 makes it strict",
         },
     ],
     run: |arguments, job| job.run_vectorized(&mut Forecast::new(arguments, job)),
@@ -53,13 +53,14 @@ struct Forecast {
 
 impl Forecast {
     fn new(arguments: &Arguments, job: &Job) -> Self {
+        let frames = job.frames().min(job.page_ids() as u64);
         Self {
             ticker: Ticker::new(arguments, job, 8),
             ranking: Ranking::new(job),
             shadow: Shadow::new(
                 job.page_ids(),
                 arguments.number("loss"),
-                arguments.number("caution"),
+                ((1.0 - arguments.number::<f64>("caution")) * frames as f64) as u64,
             ),
             pages_held: 0,
         }
@@ -163,5 +164,6 @@ impl Policy for Forecast {
         if let Some(tick) = self.ticker.advance(epoch) {
             self.ranking.begin_tick(tick);
         }
+        (epoch.in_order.iter()).for_each(|&object| self.ranking.note_in_order(object));
     }
 }

@@ -15,6 +15,8 @@ pub(super) struct Context {
     pub is_swap_backed: bool,
     /// Whether its neighbours are being used with it.
     pub is_dense: bool,
+    /// Whether that is because a file is being gone through.
+    pub is_scan: bool,
     /// How seldom its neighbours have been used lately.
     pub coldness: u8,
 }
@@ -71,7 +73,7 @@ impl Pattern {
             self.period,
             self.reuses,
             self.mean_gap,
-            0,
+            self.context.is_scan.into(),
         ])
     }
 }

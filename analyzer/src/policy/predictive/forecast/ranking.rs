@@ -8,7 +8,7 @@ use super::warmth::Warmth;
 use crate::collections::Bitmap;
 use crate::engine::Job;
 use crate::policy::support::{Ticker, Used};
-use crate::trace::{Layout, Page, Pages};
+use crate::trace::{Layout, ObjectIndex, Page, Pages};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
@@ -19,19 +19,36 @@ const LARGE_OBJECT_PAGES: u64 = 48;
 /// This many of 64 neighbours in one tick are taken to be used together. Tuned.
 const DENSE_PAGES: u32 = 4;
 /// Uses are filed within a tick once they fill one of so many parts of memory, so that they can go.
-const FILINGS_TO_A_FILL: u64 = 32;
+const FILINGS_TO_A_FILL: u64 = 64;
 /// To save time, worths are worked out again only after this many uses, or a share of all so far.
 const USES_TO_AN_EDITION: u64 = 4096;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Object {
     is_swap_backed: bool,
     pages_seen: u64,
+    /// The last tick in which it was used, its pages in that tick, and whether they came in order.
+    tick: u64,
+    pages_in_tick: u64,
+    is_in_order: bool,
+}
+
+impl Object {
+    #[inline]
+    fn in_tick(&mut self, tick: u64) -> &mut Self {
+        if self.tick != tick {
+            (self.tick, self.pages_in_tick, self.is_in_order) = (tick, 0, false);
+        }
+        self
+    }
 }
 
 pub(super) struct Ranking {
     layout: Arc<Layout>,
     objects: Vec<Object>,
+    tick: u64,
+    /// A file of which one tick uses this many pages is taken to be scanned, in whatever order.
+    scan_pages: u64,
     warmth: Warmth,
     pub held: Bitmap,
     /// The pages that are in a cohort, held or not.
@@ -57,12 +74,14 @@ impl Ranking {
     pub fn new(job: &Job) -> Self {
         let objects = job.trace().objects().iter().map(|object| Object {
             is_swap_backed: object.kind.is_swap_backed(),
-            pages_seen: 0,
+            ..Object::default()
         });
         Self {
             layout: job.layout().clone(),
             warmth: Warmth::new(job.page_ids(), Ticker::FIRST),
             objects: objects.collect(),
+            tick: Ticker::FIRST,
+            scan_pages: job.frames().div_ceil(2),
             held: Bitmap::new(job.page_ids()),
             known: Bitmap::new(job.page_ids()),
             unfiled: Used::new(job.page_ids()),
@@ -82,6 +101,10 @@ impl Ranking {
     #[inline(always)]
     pub fn note(&mut self, pages: Pages) {
         self.uses += u64::from(self.unfiled.note(pages).len());
+    }
+
+    pub fn note_in_order(&mut self, object: ObjectIndex) {
+        self.objects[object.index()].in_tick(self.tick).is_in_order = true;
     }
 
     pub fn forget(&mut self, pages: Pages) {
@@ -120,15 +143,22 @@ impl Ranking {
     fn file_uses(&mut self) {
         for pages in self.unfiled.iter().filter(|pages| !pages.is_empty()) {
             let index = self.layout.object(pages.first());
-            let (object, word) = (&mut self.objects[index.index()], pages.word as usize);
+            let (object, word) = (
+                self.objects[index.index()].in_tick(self.tick),
+                pages.word as usize,
+            );
             let known = self.known.word(word);
             object.pages_seen += u64::from(pages.only(!known).len());
+            object.pages_in_tick += u64::from(pages.len());
+            let is_dense = pages.len() >= DENSE_PAGES || known & !pages.bits == 0;
+            let is_passed = object.is_in_order || object.pages_in_tick >= self.scan_pages;
             let used = Use {
                 pages,
                 object: (object.pages_seen >= LARGE_OBJECT_PAGES).then_some(index),
                 context: Context {
                     is_swap_backed: object.is_swap_backed,
-                    is_dense: pages.len() >= DENSE_PAGES || known & !pages.bits == 0,
+                    is_dense,
+                    is_scan: is_dense && is_passed && !object.is_swap_backed,
                     coldness: self.warmth.note(
                         word,
                         pages.len(),
@@ -195,6 +225,7 @@ impl Ranking {
     /// Costly steps wait for uses to pay for them, since a tick may be a single reference.
     pub fn begin_tick(&mut self, tick: u64) {
         self.file_uses();
+        self.tick = tick;
         self.cohorts.advance(tick);
         self.warmth.advance(tick);
         if self.uses - self.published >= USES_TO_AN_EDITION.min(self.uses / 16) {

@@ -6,15 +6,14 @@
 //! losing. That sum rises only when the policy evicts a page that LRU holds, by one, and this is
 //! refused where it would pass the bound.
 //!
-//! Most pages lacked are never missed, so the test counts only a part of them, `caution`. The rest
-//! are at most `1 - caution` of the frames, which is what the bound is looser by.
+//! The bound starts at `1 - caution` of the frames. A loop that LRU misses pays only a period
+//! later, so a policy that had to earn the room for it first would never keep one.
 
 use crate::collections::{Bitmap, Queue};
 use crate::trace::{Page, Pages};
 
 /// The list of LRU's victims may outgrow twice its strays by this many before it is cleaned.
 const SLACK: usize = 1024;
-const WHOLE: i64 = 256;
 
 pub(super) struct Shadow {
     lru: Queue,
@@ -30,12 +29,12 @@ pub(super) struct Shadow {
     /// The loss allowed, as a share of LRU's page-ins and as a count.
     share: f64,
     allowed: i64,
-    /// In units of which a page has [`WHOLE`], rounded up.
-    caution: i64,
+    /// The loss allowed beyond that.
+    advance: i64,
 }
 
 impl Shadow {
-    pub fn new(page_ids: usize, share: f64, caution: f64) -> Self {
+    pub fn new(page_ids: usize, share: f64, advance: u64) -> Self {
         Self {
             lru: Queue::new(page_ids),
             victims: Vec::new(),
@@ -45,7 +44,7 @@ impl Shadow {
             lacking: 0,
             share,
             allowed: 0,
-            caution: (caution * WHOLE as f64).ceil() as i64,
+            advance: advance as i64,
         }
     }
 
@@ -59,7 +58,7 @@ impl Shadow {
     /// evictions, none of which adds more than a page to the sum.
     #[inline(always)]
     pub fn can_risk(&self, pages: u32) -> bool {
-        self.caution * self.lacking + WHOLE * (i64::from(pages) - self.lead - self.allowed) <= 0
+        self.lacking + i64::from(pages) - self.lead <= self.allowed + self.advance
     }
 
     #[inline(always)]
