@@ -96,7 +96,7 @@ fn compare_shows_the_table_that_was_locked() {
     let scratch = Scratch::new();
     copy_hinted(&scratch, "postgres-report");
     copy_hinted(&scratch, "postgres-locked");
-    let rows = scratch.rows("compare postgres-report.pgt postgres-locked.pgt --threshold 20%");
+    let rows = scratch.rows("compare postgres-report.pgt postgres-locked.pgt");
     let row = |item| rows.iter().find(|row| row.text("item") == item).unwrap();
     assert_eq!(row("locked").text("name"), "/data/cluster/base/5/16384");
     assert_eq!(row("locked").count("after_bytes"), 206 * MIB);

@@ -192,14 +192,20 @@ pub fn compare(before: &Profile, after: &Profile, threshold: Amount) -> Comparis
     };
     let need = change(&|side| Some(side.advice.need.as_ref()?.bytes));
     let used = change(&|side| Some(side.advice.used_bytes));
-    let (measure, judged) = match need.before.and(need.after) {
-        Some(_) if before.advice.is_checked && after.advice.is_checked => {
-            let charged = |need: &Need| need.bytes.saturating_add(need.limit.kernel_bytes);
-            let charged = change(&|side| side.advice.need.as_ref().map(charged));
-            ("The need, with the kernel's memory,", charged)
-        }
-        Some(_) => ("The need", need),
-        None => ("The memory used", used),
+    // Room for data that it may yet use tells how long a run was, and not what has changed.
+    let is_checked = before.advice.is_checked && after.advice.is_checked;
+    let seen = |need: &Need| {
+        let kernel = need.limit.kernel_bytes * u64::from(is_checked);
+        (need.bytes.saturating_sub(need.untouched_bytes)).saturating_add(kernel)
+    };
+    let seen = change(&|side| side.advice.need.as_ref().map(seen));
+    let has_room = |side: &Profile| (side.advice.need.iter()).any(|it| it.untouched_bytes > 0);
+    let (measure, judged) = match (is_checked, has_room(before) || has_room(after)) {
+        _ if need.before.and(need.after).is_none() => ("The memory used", used),
+        (true, true) => ("The need of the work seen, with the kernel's memory,", seen),
+        (false, true) => ("The need of the work seen", seen),
+        (true, false) => ("The need, with the kernel's memory,", seen),
+        (false, false) => ("The need", seen),
     };
     let is_regression = judged.growth() > i128::from(threshold.of(judged.before.unwrap_or(0)));
     let class = |class| {

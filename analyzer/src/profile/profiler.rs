@@ -451,7 +451,7 @@ impl Open {
         let has_ended = entry.end.private == 0
             && (entry.most.private > 0 || entry.lacks_heaps)
             && !self.has_unseen_heaps;
-        if window.references > 0 && !has_ended {
+        if (window.references > 0 || entry.end.private > 0) && !has_ended {
             self.run.trend.add(Point {
                 time: span.0,
                 busy_ns: span.1,

@@ -12,6 +12,11 @@ impl Text {
         Self::within(text, 140)
     }
 
+    /// `None` if it is too long: a command that lost its middle would be another command.
+    pub fn whole(text: &str) -> Option<Self> {
+        Some(Self::from(text)).filter(|shown| shown.0 == text)
+    }
+
     /// Cuts out the middle, since a path's end says the most.
     pub fn within(text: &str, most: usize) -> Self {
         let surplus = text.chars().count().saturating_sub(most);

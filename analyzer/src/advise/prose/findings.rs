@@ -31,7 +31,7 @@ pub(super) fn worded(finding: &Finding, advice: &Advice) -> Doubt {
         ),
         Finding::Leak => (
             "still-growing",
-            format!("{} Look for a leak, or record until it levels off.", growing(advice)),
+            format!("{} It may be a leak, or a cache that is filling: `pagetrail explain` tells which. Or record until it levels off.", growing(advice)),
         ),
         Finding::Idle { old_cache } => (
             "idle",

@@ -303,6 +303,13 @@ fn a_leak_gets_its_rate_and_no_limit() {
 }
 
 #[test]
+fn growth_that_gives_way_to_stillness_is_no_leak() {
+    let mut script = growing(|epoch| epoch.min(11) as f64 * 5.0);
+    (script.epochs[12..].iter_mut()).for_each(|epoch| epoch.activity.clear());
+    assert!(script.usual().growth.is_none());
+}
+
+#[test]
 fn a_kill_gets_a_floor_what_grew_and_a_limit_to_try() {
     let mut script = growing(|epoch| epoch.saturating_sub(13) as f64 * 49.6);
     script.details[23].charge.as_mut().unwrap().kills = Some(1);

@@ -41,10 +41,8 @@ pub fn of(advice: &Advice, options: &Options, last_tile: Option<Tile>) -> Sectio
             .settings
             .iter()
             .map(|line| (line.system, Text::from(&line.text)));
-        // A command that lost its middle would be another command.
-        let verify = (advice.verify.iter()).map(|line| (line, Text::from(line)));
-        let verify = verify.filter(|(line, shown)| **line == shown.to_string());
-        let lines = lines.chain(verify.map(|(_, shown)| ("To try it", shown)));
+        let verify = advice.verify.iter().filter_map(|line| Text::whole(line));
+        let lines = lines.chain(verify.map(|line| ("To try it", line)));
         blocks.extend([
             Block::Heading("The limit, as each system spells it"),
             Block::Commands(lines.collect()),
@@ -60,6 +58,9 @@ pub fn of(advice: &Advice, options: &Options, last_tile: Option<Tile>) -> Sectio
             Block::Heading("What to change"),
             Block::List(hints.collect()),
         ]);
+        let commands = (advice.hints.iter()).filter_map(|it| Text::whole(it.command.as_ref()?));
+        let commands = Vec::from_iter(commands.map(|line| ("As root, in its container", line)));
+        blocks.extend((!commands.is_empty()).then_some(Block::Commands(commands)));
     }
     blocks.extend(cold(advice));
     Section::new("Answer", title, blocks)
