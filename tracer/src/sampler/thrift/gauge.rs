@@ -8,9 +8,9 @@ use crate::sampler::machine;
 
 /// What a program's run takes, against what the programs add to a system call that they ignore: for
 /// a system call of any process, a use in the page cache, a page that enters or leaves it, and to
-/// send a record. `scripts/bench/always_on.py speed` measures the second.
+/// send a record. `scripts/bench/always_on.py speed` measures the second, at 0.4 to 1.8 by the machine.
 const OF_CALL: f64 = 1.5;
-const OF_CACHE: f64 = 0.4;
+const OF_CACHE: f64 = 0.8;
 const OF_CHURN: f64 = 0.6;
 const OF_RECORD: f64 = 2.0;
 /// The time to take in a record is the mean of about this many.
