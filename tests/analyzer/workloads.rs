@@ -1,5 +1,6 @@
 //! A recording of several containers, against recordings of each alone.
 
+use crate::node::replica;
 use crate::recording::{epoch, header, object, uses};
 use crate::support::Scratch;
 use pagetrail::formats::WorkloadKind::{Container, Pod, Unit};
@@ -182,6 +183,20 @@ fn each_row_is_the_advice_on_that_workload_alone() {
         "pagetrail verify --limit 78M --container secret-web"
     );
     assert_eq!(web["used_bytes"], (10 + 40 + 20) * MIB);
+}
+
+#[test]
+fn a_trial_is_offered_only_for_a_limit_that_verify_would_take() {
+    let scratch = Scratch::new();
+    let replicas = [
+        replica("container tight", 100, 104),
+        replica("container ample", 100, 512),
+    ];
+    scratch.write("t.pgt", crate::node::node("host", 0, 20, &replicas));
+    let tight = scratch.advice("t.pgt --container tight");
+    assert!(tight["need"]["limit"]["bytes"].as_u64().unwrap() > 104 * MIB);
+    assert!(tight["verify"].is_null());
+    assert!(scratch.advice("t.pgt --container ample")["verify"].is_string());
 }
 
 #[test]

@@ -111,7 +111,8 @@ fn cgroups() -> Finding {
             Status::Partly,
             format!(
                 "the memory controller is of version 1, at {}: cgroups, containers and units can be \
-                 recorded, but a command gets no cgroup of its own and `verify` cannot run",
+                 recorded, but a command gets no cgroup of its own, so `verify` tries only \
+                 running workloads",
                 place(&tree)
             ),
         ),

@@ -38,7 +38,7 @@ pub(super) fn word(
             _ => Some(need),
         };
         advice.settings = settings::settings(&need.limit, header, without_swap.map(|it| &it.limit));
-        advice.verify = settings::verify(&need.limit, header, origin);
+        advice.verify = settings::verify(&need.limit, advice.present_limit_bytes, header, origin);
     }
     advice.summary = opening::sentences(advice, found, origin);
     advice.details = details::sentences(advice, origin, budget);

@@ -62,12 +62,19 @@ pub(super) fn settings(
 }
 
 /// The `pagetrail verify` command that tries a limit.
-pub(super) fn verify(limit: &Limit, header: &Header, origin: Origin) -> Option<String> {
+pub(super) fn verify(
+    limit: &Limit,
+    present: Option<u64>,
+    header: &Header,
+    origin: Origin,
+) -> Option<String> {
     let named = WorkloadName::of_target(header.target.as_bytes());
     let command = (origin.target == Target::Command && !header.redacted)
         .then(|| requoted(header.target.as_bytes()))
         .flatten();
     let subject = match (named, limit.swap_bytes / MIB) {
+        // `verify` only lowers a running workload's limit.
+        (Some(_), _) if present.is_some_and(|present| present <= limit.bytes) => return None,
         (Some(name), 0) => name.to_flag(),
         // A running workload keeps the swap that it has.
         (Some(_), _) => return None,
