@@ -268,8 +268,9 @@ fn is_data(row: &Cells, headings: &Cells) -> bool {
     !is_comment(row) && numbers > 0 && (starts_so || row.filled() == headings.filled())
 }
 
-/// A line of words, which no format could take for data.
+/// A line of words, or a rule under one, which no format could take for data.
 fn is_title(line: &[u8]) -> bool {
+    let is_rule = line.len() > 2 && line.iter().all(|byte| b"-=~ ".contains(byte));
     let is_word = |token: &[u8]| {
         let lettered = token
             .first()
@@ -279,7 +280,7 @@ fn is_title(line: &[u8]) -> bool {
     let numbers = tokens(line).filter(|token| is_number(token)).count();
     let words = tokens(line).filter(|token| is_word(token)).count();
     // "pages: 1 2 3" is data behind a label, and must not be skipped.
-    words > numbers && !tokens(line).next().is_some_and(is_number)
+    is_rule || words > numbers && !tokens(line).next().is_some_and(is_number)
 }
 
 /// Whether a line is one number with its thousands marked, as in `1,234,567`.

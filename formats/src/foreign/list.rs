@@ -19,6 +19,8 @@ const LOOKAHEAD: usize = 128;
 const SAFE_DIGITS: usize = 19;
 /// The width to which 32-bit addresses are padded.
 const PADDED_DIGITS: usize = 8;
+/// A shorter list starts with its own length too often by chance.
+const FEWEST_COUNTED: u64 = 10;
 
 pub fn open(mut text: Text, sample: &Sample, options: &ReadOptions, reading: &Reading) -> Opened {
     let asked = options.open.format;
@@ -71,6 +73,11 @@ pub fn open(mut text: Text, sample: &Sample, options: &ReadOptions, reading: &Re
         shift: unit.shift(header.page_size)?,
         one_per_line,
         open_line: None,
+        may_be_count: (sample.data().next())
+            .and_then(|line| Radix::Decimal.parse(trim(line)))
+            .filter(|&count| count >= FEWEST_COUNTED && asked.is_none()),
+        read: 0,
+        reading: reading.clone(),
     };
     Ok(ReferenceString::boxed(header, parser))
 }
@@ -133,6 +140,10 @@ struct List {
     one_per_line: bool,
     /// The line of the last number that did not end its line.
     open_line: Option<u64>,
+    /// A number that has the first line to itself, and so may say how many follow.
+    may_be_count: Option<u64>,
+    read: u64,
+    reading: Reading,
 }
 
 impl List {
@@ -200,14 +211,24 @@ impl List {
 
 impl Parser for List {
     fn fill(&mut self, block: &mut References) -> Result<()> {
-        loop {
+        let before = block.pages.len();
+        let is_over = loop {
             let must_check = self.one_per_line && self.open_line == Some(self.text.lines + 1);
             if self.radix == Radix::Decimal && !must_check {
                 self.take_plain(&mut block.pages)?;
             }
-            if block.pages.len() >= BLOCK_REFERENCES || !self.take_any(&mut block.pages)? {
-                return Ok(());
+            let is_full = block.pages.len() >= BLOCK_REFERENCES;
+            if is_full || !self.take_any(&mut block.pages)? {
+                break !is_full;
             }
+        };
+        self.read += (block.pages.len() - before) as u64;
+        if is_over && self.may_be_count.take() == Some(self.read.saturating_sub(1)) {
+            self.reading.warn(
+                "the first number is read as a page, but is also the count of the others; pass \
+                 --from 1 to leave it out, or --input-format pages",
+            );
         }
+        Ok(())
     }
 }

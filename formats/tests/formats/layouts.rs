@@ -36,6 +36,16 @@ fn a_guessed_layout_is_named_and_holds_however_the_file_is_saved() {
             "aBCc",
         ),
         (
+            "2 r 10013cbc\n1 w 7fff5c64\n0 r 10013d90\n",
+            "-,op,address",
+            "aBa",
+        ),
+        (
+            "0x30197880 P_MEM_WR 0\n0x1001FC00 P_FETCH 30\n0x301978C0 P_MEM_RD 60\n",
+            "address,op",
+            "Aba",
+        ),
+        (
             "STORE 30194d8a\nLOAD 30194080\nLOAD 1000f0\n",
             "op,address",
             "Aab",
@@ -89,6 +99,54 @@ fn where_no_field_stands_out_the_user_is_asked() {
     let by_column = told(uneven, "--column 2");
     assert_eq!(by_column.contents.pages(), [70, 80, 90, 70]);
     assert!(by_column.warnings.iter().any(|it| it.contains("--layout")));
+}
+
+#[test]
+fn a_guess_says_what_it_leaves_out() {
+    let read = told("7 R 0x7f0010c0 3\n9 W 0x7f002000 5\n", "");
+    assert!(read.warnings[0].contains("is wrong if columns 1, 4 may hold"));
+    // Two disks, each of which has its eight blocks read twice.
+    let row = |n: u64| {
+        format!(
+            "{},R,{},4096,{n}\n",
+            n % 2,
+            (1 << 30) + (7 - n / 2 % 8) * 4096
+        )
+    };
+    let requests: String = (0..32).map(row).collect();
+    let read = advised(requests, "", "--layout device,op,address,size");
+    assert_eq!(read, "abcdefghijklmnop".repeat(2));
+}
+
+#[test]
+fn a_likely_other_reading_is_named() {
+    let in_sectors: String = (0..8).map(|n| format!("{},8\n", 8200 + n * 8)).collect();
+    let in_sectors = format!("offset,size\n{in_sectors}");
+    let flags = "--input-unit sectors --size-unit sectors";
+    assert_eq!(advised(&in_sectors, "", flags), "abcdefgh");
+    assert_eq!(sure(&in_sectors, "--input-unit bytes"), "aaaaaaaa");
+
+    let calls = "syscall,fd,offset,size\npwrite64,3,4096,512\npread64,4,4096,512\n";
+    assert_eq!(advised(calls, "", "--space-column fd"), "Ab");
+    let calls = calls.replace("fd", "fileno");
+    assert_eq!(advised(calls, "", "--space-column fileno"), "Ab");
+
+    let counted = format!("10\n{}", "1\n2\n".repeat(5));
+    assert!(told(&counted, "").warnings[0].contains("--from 1"));
+    assert_eq!(sure(&counted, "--input-format pages").len(), 11);
+    assert_eq!(sure(counted + "3\n", "").len(), 12);
+
+    let bits = told("1 4096\n0 8192\n", "--layout op,address");
+    assert!(bits.warnings[0].contains("--write-column op=VALUE"));
+}
+
+#[test]
+fn rules_and_times_raise_no_doubt() {
+    assert_eq!(
+        sure("Trace of cc1\n------\n1 100110c8\n0 7fffd9b4\n", ""),
+        "Ab"
+    );
+    assert_eq!(sure("TIME(s),page\n0.25,7\n1.75,8\n2.0,7\n", ""), "aba");
 }
 
 #[test]

@@ -185,7 +185,8 @@ pub const THIN_MAPPINGS: Text = remark(
 
 pub const THIN_CALLS: Text = remark(
     thinned::CALLS,
-    "To keep to --max-cpu, system calls were not followed, so the use of file names is unknown.",
+    "To keep to --max-cpu, system calls were not followed, so all cached inodes and dentries \
+     count as needed.",
 );
 
 pub const THIN_EPOCHS: Text = remark(

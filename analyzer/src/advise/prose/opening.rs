@@ -120,7 +120,7 @@ fn compared(advice: &Advice, need: &Need) -> String {
         }
         Some(peak) if limit >= peak => {
             format!(
-                " Its peak was {} and it needs about all of that, so the peak is the answer.",
+                " Its peak was {}, and it needs about all of that.",
                 size(peak)
             )
         }

@@ -52,13 +52,10 @@ pub fn load_store(line: &[u8]) -> Option<Line<'_>> {
     (words.count() <= 1).then_some(Line::access(Radix::Hex.parse(address)?, 1, write))
 }
 
-/// Whether the address on a line is plainly one: `R 3` may well mean page 3.
-pub fn has_plain_address(line: &[u8]) -> bool {
-    let plain = |word: &[u8]| {
-        let lettered = word.len() > 1 && word.iter().any(u8::is_ascii_alphabetic);
-        lettered && (word.len() >= 6 || word.starts_with(b"0x"))
-    };
-    words(line).any(plain)
+/// Whether a word is plainly an address: `R 3` may well mean page 3.
+pub fn is_plain_address(word: &[u8]) -> bool {
+    let lettered = word.iter().any(u8::is_ascii_alphabetic);
+    lettered && (word.len() >= 6 || word.starts_with(b"0x"))
 }
 
 /// `IP: R ADDRESS` from the pinatrace of Pin's manual. The one in SimpleExamples adds the size, in
@@ -98,7 +95,7 @@ pub fn is_dinero<'a>(lines: impl Iterator<Item = &'a [u8]> + Clone) -> bool {
     let is_lettered = |word: &[u8]| word.len() >= 4 && word.iter().any(u8::is_ascii_alphabetic);
     // No comment is an address.
     let has_second =
-        |line| may_be_no_label(line) && words(line).nth(2).is_some_and(has_plain_address);
+        |line| may_be_no_label(line) && words(line).nth(2).is_some_and(is_plain_address);
     let fitting = (lines.clone()).filter(|line| dinero(line).is_some() && !has_second(line));
     fitting.clone().count() * 10 >= lines.clone().count() * 9
         && fitting.clone().any(|line| load_store(line).is_none())

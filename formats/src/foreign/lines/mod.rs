@@ -74,7 +74,7 @@ impl Layout {
         } else if memory::is_dinero(sample.data()) && !is_headed() {
             Some(Self::Dinero)
         } else if Self::LoadStore.parse(first).is_some()
-            && sample.data().any(memory::has_plain_address)
+            && (sample.data().flat_map(|line| words(line).take(2))).any(memory::is_plain_address)
             && sample.data().filter(|line| words(line).count() > 3).count() < 2
         {
             Some(Self::LoadStore)
@@ -190,7 +190,7 @@ pub fn open(
     }
     let may_be_other = |line| match layout {
         Layout::Dinero => memory::may_be_no_label(line),
-        Layout::LoadStore => words(line).nth(2).is_some_and(memory::has_plain_address),
+        Layout::LoadStore => words(line).nth(2).is_some_and(memory::is_plain_address),
         _ => false,
     };
     if options.open.format.is_none() && sample.data().any(may_be_other) {

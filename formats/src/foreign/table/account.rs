@@ -1,6 +1,8 @@
 //! Tells what became of each column, and warns of unused ones that may have been meant for a role.
 
-use super::headings::{DEVICES, IDS, MAYBE_REPEATS, MAYBE_SIZES, MAYBE_SPACES, PAGES, PROCESSES};
+use super::headings::{
+    DEVICES, IDS, MAYBE_REPEATS, MAYBE_SIZES, MAYBE_SPACES, OFFSETS, OPERATIONS, PAGES, PROCESSES,
+};
 use super::layouts::WORDS;
 use super::roles::{Casting, NONE, Roles};
 use super::shape::Naming;
@@ -38,11 +40,21 @@ impl Casting<'_> {
                 None => "no writes".to_owned(),
             },
         );
-        match self.unused.len() {
-            0 => {}
-            1 => reading.leave_out(format!("column {}", shape.labels(&self.unused))),
-            _ => reading.leave_out(format!("columns {}", shape.labels(&self.unused))),
+        if let Some(columns) = self.left_out() {
+            reading.leave_out(columns);
         }
+    }
+
+    /// The unused columns in words, with those beyond the end of a layout.
+    fn left_out(&self) -> Option<String> {
+        let beyond = self.shape.width()..self.shape.widest();
+        let columns: Vec<_> = self.unused.iter().copied().chain(beyond).collect();
+        let noun = if columns.len() == 1 {
+            "column"
+        } else {
+            "columns"
+        };
+        (!columns.is_empty()).then(|| format!("{noun} {}", self.shape.labels(&columns)))
     }
 
     pub fn doubt(&self, roles: &Roles) {
@@ -55,11 +67,19 @@ impl Casting<'_> {
                     .names
                     .iter()
                     .map(|name| if name.is_empty() { "-" } else { name });
+                let risk = self.left_out().map_or(String::new(), |columns| {
+                    format!(
+                        ", and is wrong if {columns} may hold a device, a length or an operation"
+                    )
+                });
                 reading.warn(format!(
-                    "what the fields are is a guess from their values; pass --layout {} to confirm \
-                     it, or another, of the words {WORDS}",
+                    "what the fields are is a guess from their values{risk}; pass --layout {} to \
+                     confirm it, or another, of the words {WORDS}",
                     words.collect::<Vec<_>>().join(",")
                 ));
+            }
+            (Naming::Given, Some(&at)) if OPERATIONS.has(shape.name(at)) && shape.may_vary(at) => {
+                WriteColumn::doubt(shape, &[at], reading);
             }
             (Naming::Given, Some(&at)) if self.options.layout.is_some() => reading.warn(format!(
                 "field {} of --layout has no effect; the words are {WORDS}",
@@ -76,6 +96,16 @@ impl Casting<'_> {
         }
         if roles.write.is_none() && options.write_column.is_none() {
             WriteColumn::doubt(shape, &self.unused, reading);
+        }
+        if let Some((at, Unit::BYTES)) = roles.size
+            && options.unit.is_none()
+            && OFFSETS.has(shape.name(roles.page))
+            && shape.may_count_sectors(roles.page, at)
+        {
+            reading.warn(
+                "the offsets and lengths are read as bytes, but look like counts of sectors; pass \
+                 --input-unit sectors --size-unit sectors if they are, or --input-unit bytes",
+            );
         }
         let is_size = |&at: &usize| match shape.name(at) {
             "" => shape.are_whole_sectors(at),
@@ -100,8 +130,9 @@ impl Casting<'_> {
             ));
         }
         let is_repeat = |&&at: &&usize| {
-            (MAYBE_REPEATS.0.split(' ')).any(|end| shape.name(at).ends_with(end))
+            MAYBE_REPEATS.end(shape.name(at))
                 && shape.numbers(at).any(|count| count > 1)
+                && shape.numbers(at).count() * 2 > shape.sample.len()
         };
         if roles.repeat.is_none()
             && options.repeat_column.is_none()
@@ -122,7 +153,7 @@ impl Casting<'_> {
             name => {
                 let is_named =
                     MAYBE_SPACES.occur_in(name) || PROCESSES.has(name) || DEVICES.has(name);
-                is_named && Some(at) != size && shape.may_vary(at)
+                is_named && !MAYBE_SIZES.end(name) && shape.may_vary(at)
             }
         };
         let suspects: Vec<_> = self.unused.iter().copied().filter(is_space).collect();

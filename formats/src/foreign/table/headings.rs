@@ -12,6 +12,10 @@ impl Headings {
     pub fn occur_in(self, name: &str) -> bool {
         self.0.split(' ').any(|own| name.contains(own))
     }
+
+    pub fn end(self, name: &str) -> bool {
+        self.0.split(' ').any(|own| name.ends_with(own))
+    }
 }
 
 /// The column of pages is looked for among these first,
@@ -41,8 +45,8 @@ pub const DEVICES: Headings = Headings(
 );
 /// Parts of headings that may or may not tell spaces apart.
 pub const MAYBE_SPACES: Headings = Headings(
-    "pid tid tgid proc thread comm program app tenant container space dev disk drive vol file \
-     path inode table rel segment object name vm major minor",
+    "pid tid tgid proc thread comm program app tenant container space dev disk drive vol file fd \
+     handle path inode table rel segment object name vm major minor",
 );
 
 pub const SIZES: Headings = Headings("size length len iosize reqsize requestsize");
@@ -59,7 +63,7 @@ pub const WRITTEN: Headings = Headings("written write iswrite dirty modified iss
 pub const READ: Headings = Headings("read isread load isload");
 pub const OPERATIONS: Headings = Headings(
     "op opcode operation optype type iotype access accesstype rw readwrite rwbs cmd command mode \
-     method direction ls loadstore",
+     method syscall direction ls loadstore",
 );
 
 /// A heading without its case, spaces and punctuation.

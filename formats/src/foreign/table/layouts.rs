@@ -137,6 +137,9 @@ fn guess(shape: &Shape) -> Option<String> {
         at == next && address > 0 && (is_rare || candidates.contains(&at))
     };
     let _ = name("op", &is_op) || name("write", &is_bit) || name("writeback", &is_writeback);
-    name("device", &|at| is_block && are_names(shape.cells(at)));
+    let is_few = |at| most(count(at)) && (2..=rows / 8).contains(&shape.distinct(at));
+    let _ = is_block
+        && (name("device", &|at| are_names(shape.cells(at)))
+            || name("device", &|at| at < address && is_few(at)));
     Some(words.join(",").trim_end_matches(",-").to_owned())
 }

@@ -8,6 +8,7 @@ use crate::foreign::number::Radix;
 use crate::foreign::options::InputFormat;
 use crate::foreign::text::{at_line, shown, trim};
 use crate::foreign::unit::SECTOR_BYTES;
+use crate::foreign::values::Values;
 use std::collections::HashSet;
 
 const SHOWN_HEADINGS: usize = 12;
@@ -131,6 +132,16 @@ impl Shape {
         let sizes = self.numbers(at);
         sizes.clone().all(is_request)
             && sizes.filter(|&size| size > 0).count() * 2 > self.sample.len()
+    }
+
+    /// Whether requests that are no whole sectors as bytes would mostly be whole pages as sectors.
+    pub fn may_count_sectors(&self, start: usize, size: usize) -> bool {
+        let starts = Values::new(self.numbers(start), false);
+        let pages = self.numbers(size).filter(|size| size.is_multiple_of(8));
+        !self.are_whole_sectors(size)
+            && pages.count() * 2 > self.sample.len()
+            && starts.are_aligned(8)
+            && !starts.are_aligned(SECTOR_BYTES)
     }
 
     /// Whether a column has more than one value, or may have further down.

@@ -18,22 +18,26 @@ enum Operation {
     Other,
 }
 
-/// The words of memory traces, block traces, memcached, HTTP and SQL. `GET_LEASE` is a `get`.
+/// `GET_LEASE` is a `get`, and `P_MEM_WR` a `wr`. A letter counts only at the start.
 fn operation(cell: &[u8]) -> Option<Operation> {
-    let cell = cell.split(|&byte| byte == b'_').next()?;
+    let mut parts = cell.split(|&byte| byte == b'_');
+    named(parts.next()?).or_else(|| parts.filter(|part| part.len() > 1).find_map(named))
+}
+
+/// The words of memory traces, block traces, system calls, memcached, HTTP and SQL.
+fn named(cell: &[u8]) -> Option<Operation> {
     let mut word = [0; LONGEST_WORD];
     let word = word.get_mut(..cell.len())?;
     word.copy_from_slice(cell);
     word.make_ascii_lowercase();
     Some(match &*word {
         b"r" | b"rd" | b"read" | b"rs" | b"ra" | b"rm" | b"rsm" | b"ram" | b"l" | b"ld"
-        | b"load" | b"i" | b"ifetch" | b"fetch" | b"get" | b"gets" | b"head" | b"select" => {
-            Operation::Read
-        }
+        | b"load" | b"i" | b"ifetch" | b"fetch" | b"get" | b"gets" | b"head" | b"select"
+        | b"pread" | b"pread64" | b"readv" | b"preadv" => Operation::Read,
         b"w" | b"wr" | b"write" | b"ws" | b"wm" | b"wsm" | b"wfs" | b"fws" | b"rw" | b"s"
         | b"st" | b"store" | b"m" | b"modify" | b"set" | b"add" | b"replace" | b"cas"
         | b"append" | b"prepend" | b"incr" | b"decr" | b"delete" | b"put" | b"post" | b"insert"
-        | b"update" => Operation::Write,
+        | b"update" | b"pwrite" | b"pwrite64" | b"writev" | b"pwritev" => Operation::Write,
         b"discard" | b"trim" | b"flush" | b"sync" | b"fsync" | b"datasync" | b"wait" | b"open"
         | b"close" => Operation::Other,
         _ => return None,
@@ -191,8 +195,8 @@ impl WriteColumn {
         let warn = |kind, what: &str| {
             table.reading.warn_once(kind, || {
                 format!(
-                    "line {}: {} {what}; pass --write-column {}=VALUE,VALUE with the values for a \
-                     write, and every other row is a read",
+                    "line {}: {} {what}; if that is wrong, pass --write-column {}=VALUE,VALUE with \
+                     the values for a write, and every other row is a read",
                     table.row.line,
                     shown(cell),
                     self.at + 1
