@@ -125,6 +125,7 @@ fn a_likely_other_reading_is_named() {
     let flags = "--input-unit sectors --size-unit sectors";
     assert_eq!(advised(&in_sectors, "", flags), "abcdefgh");
     assert_eq!(sure(&in_sectors, "--input-unit bytes"), "aaaaaaaa");
+    assert_eq!(advised("offset,size\n8207,8\n", "", flags), "ab");
 
     let calls = "syscall,fd,offset,size\npwrite64,3,4096,512\npread64,4,4096,512\n";
     assert_eq!(advised(calls, "", "--space-column fd"), "Ab");

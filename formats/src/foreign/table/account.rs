@@ -69,7 +69,8 @@ impl Casting<'_> {
                     .map(|name| if name.is_empty() { "-" } else { name });
                 let risk = self.left_out().map_or(String::new(), |columns| {
                     format!(
-                        ", and is wrong if {columns} may hold a device, a length or an operation"
+                        ", and is wrong if {columns} may hold a device, a length, an operation \
+                         or repeats"
                     )
                 });
                 reading.warn(format!(

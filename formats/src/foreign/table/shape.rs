@@ -14,6 +14,8 @@ use std::collections::HashSet;
 const SHOWN_HEADINGS: usize = 12;
 /// More than any device moves at once.
 const LARGEST_REQUEST: u64 = 1 << 30;
+/// Most requests to a device are no longer.
+const USUAL_SECTORS: u64 = 2048;
 
 /// Where the columns' names come from.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -137,10 +139,9 @@ impl Shape {
     /// Whether requests that are no whole sectors as bytes would mostly be whole pages as sectors.
     pub fn may_count_sectors(&self, start: usize, size: usize) -> bool {
         let starts = Values::new(self.numbers(start), false);
-        let pages = self.numbers(size).filter(|size| size.is_multiple_of(8));
-        !self.are_whole_sectors(size)
-            && pages.count() * 2 > self.sample.len()
-            && starts.are_aligned(8)
+        let is_usual = |sectors: &u64| sectors.is_multiple_of(8) && *sectors <= USUAL_SECTORS;
+        self.numbers(size).filter(is_usual).count() * 2 > self.sample.len()
+            && !self.are_whole_sectors(size)
             && !starts.are_aligned(SECTOR_BYTES)
     }
 
