@@ -23,8 +23,9 @@ pub(crate) use kind::Arguments;
 pub use kind::{Kind, Parameter, Values};
 pub use list::ALL;
 pub use spec::PolicySpec;
+pub(crate) use support::by_word;
 
-// Where the first release had them.
+// Released paths, which must keep working.
 #[doc(hidden)]
 pub use crate::tlb::{Tlb, TlbOutcome};
 #[doc(hidden)]

@@ -3,8 +3,8 @@
 
 use super::samples::Samples;
 use crate::collections::Bitmap;
-use crate::policy::Policy;
 use crate::policy::predictive::spt::{self, Spt};
+use crate::policy::{Policy, by_word};
 use crate::replay::{Job, Memory};
 use crate::trace::{EpochFacts, Page, Pages};
 
@@ -85,9 +85,7 @@ impl<'a> RebuiltSpt<'a> {
 }
 
 impl Policy for RebuiltSpt<'_> {
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit);
 
     fn hit_word(&mut self, pages: Pages, memory: &mut Memory) {
         match &mut self.history[pages.word as usize][..] {

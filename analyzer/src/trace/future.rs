@@ -113,15 +113,18 @@ impl Trace {
 
     /// Worked out on first use, and shared by all replays of the trace.
     pub(crate) fn future(&self) -> Result<Arc<Future>> {
-        let mut slot = self
-            .futures
-            .by_page
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
-        match &*slot {
-            Some(future) => Ok(future.clone()),
-            None => Ok(slot.insert(Arc::new(Future::of(self)?)).clone()),
-        }
+        shared(&self.futures.by_page, || Future::of(self))
+    }
+}
+
+/// What `slot` holds, which the first to ask has to `make`.
+pub(super) fn shared<T>(
+    slot: &Mutex<Option<Arc<T>>>,
+    make: impl FnOnce() -> Result<T>,
+) -> Result<Arc<T>> {
+    match &mut *slot.lock().unwrap_or_else(PoisonError::into_inner) {
+        Some(made) => Ok(made.clone()),
+        none => Ok(none.insert(Arc::new(make()?)).clone()),
     }
 }
 

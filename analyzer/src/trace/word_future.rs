@@ -1,24 +1,16 @@
 //! The future of an epoch trace, told for groups of pages that come back together.
 
-use super::future::Returning;
+use super::future::{Returning, shared};
 use super::spill_vec::SpillVec;
 use super::walk::Step;
 use super::{Future, Steps, Trace};
 use crate::{Error, Result};
-use std::sync::{Arc, PoisonError};
+use std::sync::Arc;
 
 impl Trace {
     /// Worked out on first use, and shared by all replays of the trace.
     pub(crate) fn word_future(&self) -> Result<WordFutureCursor> {
-        let mut slot = self
-            .futures
-            .by_word
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
-        let backwards = match &*slot {
-            Some(stored) => stored.clone(),
-            None => slot.insert(Arc::new(self.groups_backwards()?)).clone(),
-        };
+        let backwards = shared(&self.futures.by_word, || self.groups_backwards())?;
         let unread_segments = backwards.segments();
         Ok(WordFutureCursor {
             backwards,

@@ -3,6 +3,7 @@
 use crate::collections::{Entry, RunRing};
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
+use crate::policy::support::by_word;
 use crate::trace::{Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -19,8 +20,7 @@ pub(crate) const KIND: Kind = Kind {
 struct Fifo<E>(RunRing<E>);
 
 impl<E: Entry> Policy for Fifo<E> {
-    #[inline(always)]
-    fn hit(&mut self, _: Page, _: &mut Memory) {}
+    by_word!(hit, release);
 
     #[inline(always)]
     fn hit_word(&mut self, _: Pages, _: &mut Memory) {}
@@ -35,10 +35,6 @@ impl<E: Entry> Policy for Fifo<E> {
     #[inline(always)]
     fn admit(&mut self, page: Page, _: &mut Memory) {
         self.0.push_one(page);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.0.remove(page.into());
     }
 
     fn release_word(&mut self, pages: Pages) {

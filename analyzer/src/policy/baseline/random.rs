@@ -3,6 +3,7 @@
 use crate::collections::PageBag;
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
+use crate::policy::support::by_word;
 use crate::trace::{Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -25,8 +26,7 @@ struct Random {
 }
 
 impl Policy for Random {
-    #[inline]
-    fn hit(&mut self, _: Page, _: &mut Memory) {}
+    by_word!(hit);
 
     #[inline]
     fn hit_word(&mut self, _: Pages, _: &mut Memory) {}

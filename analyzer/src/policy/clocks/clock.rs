@@ -3,6 +3,7 @@
 
 use crate::collections::{Entry, Lists, RunRing};
 use crate::engine::{Job, Memory, Policy};
+use crate::policy::support::by_word;
 use crate::policy::{Kind, Parameter, Values};
 use crate::trace::{Page, Pages};
 
@@ -77,6 +78,8 @@ impl<E: Entry> Clock<E> {
 }
 
 impl<E: Entry> Policy for Clock<E> {
+    by_word!(release);
+
     #[inline(always)]
     fn hit(&mut self, page: Page, _: &mut Memory) {
         self.referenced[page.word()] |= page.mask();
@@ -106,10 +109,6 @@ impl<E: Entry> Policy for Clock<E> {
     #[inline(always)]
     fn admit(&mut self, page: Page, _: &mut Memory) {
         self.load(page.into());
-    }
-
-    fn release(&mut self, page: Page) {
-        self.ring.remove(page.into());
     }
 
     fn release_word(&mut self, pages: Pages) {

@@ -6,6 +6,7 @@
 use crate::collections::{Bitmap, Frames};
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
+use crate::policy::support::by_word;
 use crate::trace::{Page, Pages};
 use std::collections::VecDeque;
 
@@ -58,10 +59,7 @@ impl ClockDirty {
 }
 
 impl Policy for ClockDirty {
-    #[inline]
-    fn hit(&mut self, page: Page, _: &mut Memory) {
-        self.referenced.set(page);
-    }
+    by_word!(hit);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {

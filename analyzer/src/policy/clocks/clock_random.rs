@@ -3,6 +3,7 @@
 use crate::collections::{Bitmap, Frames};
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
+use crate::policy::support::by_word;
 use crate::trace::{Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -26,10 +27,7 @@ struct ClockRandom {
 }
 
 impl Policy for ClockRandom {
-    #[inline]
-    fn hit(&mut self, page: Page, _: &mut Memory) {
-        self.referenced.set(page);
-    }
+    by_word!(hit);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {

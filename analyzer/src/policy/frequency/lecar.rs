@@ -4,7 +4,7 @@
 use super::use_counts::UseCounts;
 use crate::collections::Queue;
 use crate::engine::{Memory, Policy};
-use crate::policy::support::{capacity, first_use};
+use crate::policy::support::{by_word, capacity, first_use};
 use crate::policy::{Kind, Parameter, Values};
 use crate::trace::{Page, Pages};
 
@@ -54,10 +54,7 @@ struct LeCar {
 }
 
 impl Policy for LeCar {
-    #[inline]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, memory: &mut Memory) {

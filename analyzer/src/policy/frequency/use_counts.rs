@@ -6,7 +6,7 @@
 use crate::Result;
 use crate::collections::Queue;
 use crate::engine::{Job, Memory, Outcome, Policy};
-use crate::policy::support::first_use;
+use crate::policy::support::{by_word, first_use};
 use crate::trace::{Page, Pages};
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -99,10 +99,7 @@ impl<const MOST: bool> UseCounts<MOST> {
 }
 
 impl<const MOST: bool> Policy for UseCounts<MOST> {
-    #[inline(always)]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline(always)]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -138,10 +135,6 @@ impl<const MOST: bool> Policy for UseCounts<MOST> {
     #[inline(always)]
     fn admit(&mut self, page: Page, _: &mut Memory) {
         self.once.push(page);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

@@ -9,6 +9,7 @@ use super::linux::{self, ANON, FILE, MAX_SWAPPINESS, type_of};
 use crate::collections::Lists;
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
+use crate::policy::support::by_word;
 use crate::trace::{Access, Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -295,10 +296,7 @@ fn keep_proportion(targets: [usize; 4], left: [usize; 4]) -> [usize; 4] {
 }
 
 impl Policy for LinuxLru {
-    #[inline]
-    fn hit(&mut self, page: Page, _: &mut Memory) {
-        self.mark_accessed(page.into());
-    }
+    by_word!(hit);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {

@@ -3,7 +3,7 @@
 
 use crate::collections::Queue;
 use crate::engine::{Memory, Policy};
-use crate::policy::support::Share;
+use crate::policy::support::{Share, by_word};
 use crate::policy::{Kind, Parameter, Values};
 use crate::trace::{Page, Pages};
 
@@ -33,10 +33,7 @@ struct Mach {
 }
 
 impl Policy for Mach {
-    #[inline]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -67,10 +64,6 @@ impl Policy for Mach {
     #[inline]
     fn admit(&mut self, page: Page, _: &mut Memory) {
         self.active.push(page);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

@@ -3,6 +3,7 @@
 
 use crate::collections::{Bitmap, Queue};
 use crate::engine::{Memory, Policy};
+use crate::policy::support::by_word;
 use crate::policy::{Kind, Parameter, Values};
 use crate::trace::{Page, Pages};
 
@@ -57,10 +58,7 @@ impl Sprite {
 }
 
 impl Policy for Sprite {
-    #[inline]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, memory: &mut Memory) {
@@ -92,11 +90,6 @@ impl Policy for Sprite {
             self.ring.push(page);
         }
         self.hit(page, memory);
-    }
-
-    #[inline]
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

@@ -8,7 +8,7 @@ use crate::collections::sliced::{Sliced, constant, difference};
 use crate::collections::{Bitmap, Calendar, End};
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
-use crate::policy::support::{Ticker, Used};
+use crate::policy::support::{Ticker, Used, by_word};
 use crate::trace::{EpochFacts, Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -106,10 +106,7 @@ impl Atlas {
 }
 
 impl Policy for Atlas {
-    #[inline(always)]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline(always)]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -133,11 +130,6 @@ impl Policy for Atlas {
     fn admit(&mut self, page: Page, _: &mut Memory) {
         self.held.set(page);
         self.note(page.into());
-    }
-
-    #[inline(always)]
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

@@ -7,7 +7,7 @@
 use crate::collections::Queue;
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
-use crate::policy::support::{TICK, Ticker, touch_together};
+use crate::policy::support::{TICK, Ticker, by_word, touch_together};
 use crate::trace::{EpochFacts, Page, Pages};
 
 const BITS: usize = 8;
@@ -157,10 +157,7 @@ impl Aging {
 }
 
 impl Policy for Aging {
-    #[inline]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -188,11 +185,6 @@ impl Policy for Aging {
     #[inline]
     fn admit(&mut self, page: Page, memory: &mut Memory) {
         self.hit(page, memory);
-    }
-
-    #[inline]
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline]

@@ -3,7 +3,7 @@
 use crate::collections::Queue;
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
-use crate::policy::support::{TICK, Ticker, Used};
+use crate::policy::support::{TICK, Ticker, Used, by_word};
 use crate::trace::{EpochFacts, Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -28,10 +28,7 @@ struct IdleCounter {
 }
 
 impl Policy for IdleCounter {
-    #[inline]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -50,10 +47,6 @@ impl Policy for IdleCounter {
     fn admit(&mut self, page: Page, _: &mut Memory) {
         self.used.note(page.into());
         self.queue.push(page);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

@@ -3,6 +3,7 @@
 use crate::collections::Bitmap;
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
+use crate::policy::support::by_word;
 use crate::trace::{Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -41,10 +42,7 @@ impl Mru {
 }
 
 impl Policy for Mru {
-    #[inline]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -75,10 +73,6 @@ impl Policy for Mru {
     fn admit(&mut self, page: Page, memory: &mut Memory) {
         self.held.set(page);
         self.hit(page, memory);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

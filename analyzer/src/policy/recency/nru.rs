@@ -2,7 +2,7 @@
 
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
-use crate::policy::support::{TICK, Ticker};
+use crate::policy::support::{TICK, Ticker, by_word};
 use crate::trace::{EpochFacts, Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -95,10 +95,7 @@ fn nth(pages: Pages, mut rank: u32) -> Page {
 }
 
 impl Policy for Nru {
-    #[inline]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, memory: &mut Memory) {

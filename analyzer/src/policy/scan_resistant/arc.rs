@@ -4,7 +4,7 @@
 use crate::collections::{Entry, Lane, Queue};
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
-use crate::policy::support::{capacity, first_use};
+use crate::policy::support::{by_word, capacity, first_use};
 use crate::trace::{Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -50,6 +50,8 @@ impl<E: Entry> Arc<E> {
 }
 
 impl<E: Entry> Policy for Arc<E> {
+    by_word!(release);
+
     #[inline(always)]
     fn hit(&mut self, page: Page, _: &mut Memory) {
         self.once.remove(page);
@@ -106,10 +108,6 @@ impl<E: Entry> Policy for Arc<E> {
     #[inline(always)]
     fn warm_up(&self, page: Page) {
         self.once.warm_up(page);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

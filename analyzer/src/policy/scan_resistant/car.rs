@@ -4,7 +4,7 @@
 use crate::collections::{Bitmap, Lane, Queue};
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
-use crate::policy::support::{capacity, first_use};
+use crate::policy::support::{by_word, capacity, first_use};
 use crate::trace::{Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -39,10 +39,7 @@ struct Car {
 }
 
 impl Policy for Car {
-    #[inline(always)]
-    fn hit(&mut self, page: Page, _: &mut Memory) {
-        self.referenced.set(page);
-    }
+    by_word!(hit, release);
 
     #[inline(always)]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -83,10 +80,6 @@ impl Policy for Car {
             self.once_ghosts.truncate(frames - self.once.len());
             (self.again_ghosts).truncate(2 * frames - held - self.once_ghosts.len());
         }
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     fn release_word(&mut self, pages: Pages) {

@@ -6,7 +6,7 @@
 
 use crate::collections::{Bitmap, Queue, Taken};
 use crate::engine::{Memory, Policy};
-use crate::policy::support::{capacity, first_use};
+use crate::policy::support::{by_word, capacity, first_use};
 use crate::policy::{Kind, Parameter, Values};
 use crate::trace::{Page, Pages};
 
@@ -141,10 +141,7 @@ impl ClockPro {
 }
 
 impl Policy for ClockPro {
-    #[inline]
-    fn hit(&mut self, page: Page, _: &mut Memory) {
-        self.referenced.set(page);
-    }
+    by_word!(hit, release);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -188,10 +185,6 @@ impl Policy for ClockPro {
         while self.ghosts > self.frames {
             self.end_test();
         }
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

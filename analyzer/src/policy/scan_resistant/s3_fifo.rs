@@ -3,7 +3,7 @@
 
 use crate::collections::{Entry, Lane, Queue, Taken};
 use crate::engine::{Memory, Policy};
-use crate::policy::support::{Share, capacity, first_use};
+use crate::policy::support::{Share, by_word, capacity, first_use};
 use crate::policy::{Arguments, Kind, Parameter, Values};
 use crate::trace::{Page, Pages};
 
@@ -139,10 +139,7 @@ impl<E: Entry> S3Fifo<E> {
 }
 
 impl<E: Entry> Policy for S3Fifo<E> {
-    #[inline(always)]
-    fn hit(&mut self, page: Page, _: &mut Memory) {
-        self.counts.raise(page.into());
-    }
+    by_word!(hit, release);
 
     #[inline(always)]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -186,10 +183,6 @@ impl<E: Entry> Policy for S3Fifo<E> {
     #[inline(always)]
     fn warm_up(&self, page: Page) {
         self.small.warm_up(page);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

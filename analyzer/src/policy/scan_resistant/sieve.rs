@@ -4,7 +4,7 @@
 use crate::collections::{Bitmap, Entry, Lane, Queue, Taken};
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
-use crate::policy::support::first_use;
+use crate::policy::support::{by_word, first_use};
 use crate::trace::{Page, Pages};
 
 pub(crate) const KIND: Kind = Kind {
@@ -47,10 +47,7 @@ impl<E: Entry> Sieve<E> {
 }
 
 impl<E: Entry> Policy for Sieve<E> {
-    #[inline(always)]
-    fn hit(&mut self, page: Page, _: &mut Memory) {
-        self.visited.set(page);
-    }
+    by_word!(hit, release);
 
     #[inline(always)]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -81,10 +78,6 @@ impl<E: Entry> Policy for Sieve<E> {
     #[inline(always)]
     fn admit(&mut self, page: Page, _: &mut Memory) {
         self.ahead.push(page);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

@@ -3,7 +3,7 @@
 
 use crate::collections::Queue;
 use crate::engine::{Memory, Policy};
-use crate::policy::support::Share;
+use crate::policy::support::{Share, by_word};
 use crate::policy::{Kind, Parameter, Values};
 use crate::trace::{Page, Pages};
 
@@ -49,10 +49,7 @@ struct TwoQ {
 }
 
 impl Policy for TwoQ {
-    #[inline]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -89,10 +86,6 @@ impl Policy for TwoQ {
             &mut self.new
         };
         list.push(page);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

@@ -5,7 +5,7 @@ use super::virtual_time::{Clock, VirtualTime, WINDOW, window_epochs};
 use crate::collections::Queue;
 use crate::collections::sliced::{Sliced, constant};
 use crate::engine::{Memory, Policy};
-use crate::policy::support::Used;
+use crate::policy::support::{Used, by_word};
 use crate::policy::{Kind, Parameter, Values};
 use crate::trace::{EpochFacts, Page, Pages};
 use std::collections::VecDeque;
@@ -123,10 +123,7 @@ impl WorkingSet {
 }
 
 impl Policy for WorkingSet {
-    #[inline]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline(always)]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -148,10 +145,6 @@ impl Policy for WorkingSet {
     #[inline]
     fn admit(&mut self, page: Page, memory: &mut Memory) {
         self.hit(page, memory);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]

@@ -5,6 +5,7 @@ use super::virtual_time::{VirtualTime, WINDOW, window_epochs};
 use crate::collections::{Bitmap, Frames};
 use crate::engine::{Memory, Policy};
 use crate::policy::Kind;
+use crate::policy::support::by_word;
 use crate::trace::{EpochFacts, Page, Pages};
 
 /// On a reference string the time moves this often in a window. Each move can cost a full circle.
@@ -81,10 +82,7 @@ impl WsClock {
 }
 
 impl Policy for WsClock {
-    #[inline]
-    fn hit(&mut self, page: Page, _: &mut Memory) {
-        self.referenced.set(page);
-    }
+    by_word!(hit);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {

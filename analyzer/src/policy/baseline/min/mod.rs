@@ -5,6 +5,7 @@ mod waiting;
 use crate::Result;
 use crate::engine::{Job, Memory, Outcome, Policy};
 use crate::policy::Kind;
+use crate::policy::support::by_word;
 use crate::trace::{Future, FutureCursor, Page, Pages, WordFutureCursor};
 use waiting::{Run, Single, Waiting};
 
@@ -54,6 +55,8 @@ struct ByPage {
 }
 
 impl Policy for ByPage {
+    by_word!(release);
+
     #[inline(always)]
     fn hit(&mut self, page: Page, memory: &mut Memory) {
         let next_use = self.future.next_use(memory.position());
@@ -82,10 +85,6 @@ impl Policy for ByPage {
             .add(page.into(), if is_ahead { next_use } else { Future::NEVER });
     }
 
-    fn release(&mut self, page: Page) {
-        self.waiting.remove(page.into());
-    }
-
     fn release_word(&mut self, pages: Pages) {
         self.waiting.remove(pages);
     }
@@ -97,10 +96,7 @@ struct ByWord {
 }
 
 impl Policy for ByWord {
-    #[inline(always)]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline(always)]
     fn hit_word(&mut self, pages: Pages, memory: &mut Memory) {
@@ -119,10 +115,6 @@ impl Policy for ByWord {
     #[inline(always)]
     fn admit(&mut self, page: Page, memory: &mut Memory) {
         self.hit(page, memory);
-    }
-
-    fn release(&mut self, page: Page) {
-        self.waiting.remove(page.into());
     }
 
     fn release_word(&mut self, pages: Pages) {

@@ -16,7 +16,7 @@ mod tests;
 mod warmth;
 
 use crate::engine::{Job, Memory, Policy};
-use crate::policy::support::{TICK, Ticker, capacity};
+use crate::policy::support::{TICK, Ticker, by_word, capacity};
 use crate::policy::{Arguments, Kind, Parameter, Values};
 use crate::trace::{EpochFacts, Page, Pages};
 use ranking::Ranking;
@@ -87,10 +87,7 @@ impl Forecast {
 }
 
 impl Policy for Forecast {
-    #[inline(always)]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline(always)]
     fn hit_word(&mut self, pages: Pages, memory: &mut Memory) {
@@ -120,10 +117,6 @@ impl Policy for Forecast {
     fn admit(&mut self, page: Page, _: &mut Memory) {
         self.hold(page.into());
         self.ranking.note(page.into());
-    }
-
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     fn release_word(&mut self, pages: Pages) {

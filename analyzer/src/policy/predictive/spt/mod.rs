@@ -7,7 +7,7 @@ mod sweeps;
 use crate::collections::sliced::Sliced;
 use crate::collections::{Calendar, End, Queue};
 use crate::engine::{Job, Memory, Policy};
-use crate::policy::support::{TICK, Ticker, Used, touch_together};
+use crate::policy::support::{TICK, Ticker, Used, by_word, touch_together};
 use crate::policy::{Arguments, Kind, Parameter, Values};
 use crate::trace::{EpochFacts, Page, Pages};
 use history::{History, Outlook};
@@ -178,10 +178,7 @@ impl Spt {
 }
 
 impl Policy for Spt {
-    #[inline(always)]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline(always)]
     fn hit_word(&mut self, pages: Pages, _: &mut Memory) {
@@ -203,11 +200,6 @@ impl Policy for Spt {
     fn admit(&mut self, page: Page, _: &mut Memory) {
         self.used.note(page.into());
         self.lru.push(page);
-    }
-
-    #[inline(always)]
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
     }
 
     #[inline(always)]
