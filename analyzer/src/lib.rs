@@ -143,6 +143,8 @@ pub mod trace;
 pub mod transform;
 #[doc(hidden)]
 pub mod watch;
+#[doc(hidden)]
+pub mod words;
 pub mod workloads;
 
 pub use error::{Error, Result};

@@ -1,6 +1,6 @@
 //! A trace as a row for each reference, which `dump` prints and Parquet stores.
 
-use pagetrail_formats::{Block, Epoch, Moment, Object, ObjectId, PageSet, set_bits};
+use pagetrail_formats::{Block, Epoch, Moment, Object, ObjectId, set_bits};
 use rustc_hash::FxHashMap;
 use std::io;
 
@@ -25,15 +25,6 @@ pub struct Walker {
     objects: FxHashMap<ObjectId, Object>,
     /// The epoch of a reference string's next reference.
     position: u64,
-}
-
-/// Looks up the words of a set in ascending order.
-fn cursor(set: &PageSet) -> impl FnMut(u64) -> u64 {
-    let mut words = set.words().iter().peekable();
-    move |index| {
-        while words.next_if(|word| word.index < index).is_some() {}
-        (words.next_if(|word| word.index == index)).map_or(0, |word| word.bits)
-    }
 }
 
 impl Walker {
@@ -77,7 +68,7 @@ impl Walker {
                     }),
             );
             let (mut written, mut zeroed) =
-                (cursor(&activity.written), cursor(&activity.zero_filled));
+                (activity.written.cursor(), activity.zero_filled.cursor());
             for word in activity.referenced.words() {
                 let (written, zeroed) = (written(word.index), zeroed(word.index));
                 for bit in set_bits(word.bits) {

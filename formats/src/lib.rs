@@ -37,8 +37,8 @@ pub mod units;
 mod workload_name;
 
 pub use detail::{
-    Charge, ChargeScope, Detail, Exit, Footprint, Lookups, ObjectDetail, Placement, Reuse, Usage,
-    Workload, WorkloadId,
+    Charge, ChargeScope, Detail, Exit, Footprint, Lookups, ObjectDetail, Placement, Reuse, Sum,
+    Usage, Workload, WorkloadId,
 };
 pub use error::{Error, Result};
 #[cfg(feature = "foreign")]

@@ -280,10 +280,14 @@ pub struct Activity {
 }
 
 impl Activity {
+    /// Whether any of its pages ceased to exist.
+    pub fn frees(&self) -> bool {
+        self.gone || !self.freed.is_empty()
+    }
+
     /// Adds another view of the same object in the same epoch.
     pub fn unite(&mut self, other: &Self) {
-        let frees = |a: &Self| a.gone || !a.freed.is_empty();
-        self.freed_ns = match (frees(self), frees(other)) {
+        self.freed_ns = match (self.frees(), other.frees()) {
             (true, true) => self.freed_ns.zip(other.freed_ns).map(|(a, b)| a.max(b)),
             (true, false) => self.freed_ns,
             (false, _) => other.freed_ns,
@@ -411,6 +415,11 @@ pub enum Moment<'a> {
 }
 
 impl Epoch {
+    /// When it ended, from the start of the recording.
+    pub fn end_ns(&self) -> u64 {
+        self.start_ns.saturating_add(self.duration_ns)
+    }
+
     /// The trace's order: each object is used as early, and freed as late, as is known possible.
     ///
     /// So a hundred compilers that ran one after another within an epoch do not add up, and those
@@ -418,16 +427,12 @@ impl Epoch {
     pub fn timeline(&self) -> Vec<Moment<'_>> {
         let begin = |a: &Activity| a.begin_ns.unwrap_or(0);
         let uses = self.activity.iter().map(|a| (begin(a), Moment::Use(a)));
-        let frees = self
-            .activity
-            .iter()
-            .filter(|a| a.gone || !a.freed.is_empty())
-            .map(|a| {
-                (
-                    a.freed_ns.unwrap_or(u64::MAX).max(begin(a)),
-                    Moment::Free(a),
-                )
-            });
+        let frees = self.activity.iter().filter(|a| a.frees()).map(|a| {
+            (
+                a.freed_ns.unwrap_or(u64::MAX).max(begin(a)),
+                Moment::Free(a),
+            )
+        });
         let mut moments: Vec<_> = uses.chain(frees).collect();
         moments.sort_by_key(|&(time, _)| time);
         moments.into_iter().map(|(_, moment)| moment).collect()

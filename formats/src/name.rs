@@ -109,6 +109,12 @@ impl From<String> for Name {
     }
 }
 
+impl From<&std::path::Path> for Name {
+    fn from(path: &std::path::Path) -> Self {
+        path.as_os_str().as_encoded_bytes().into()
+    }
+}
+
 impl From<&[u8]> for Name {
     fn from(bytes: &[u8]) -> Self {
         Self(bytes.into())

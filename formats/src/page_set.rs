@@ -67,6 +67,16 @@ impl PageSet {
         self.position(index).map_or(0, |at| self.words[at].bits)
     }
 
+    /// [`Self::word`] for indices that ascend, in one pass for all.
+    #[inline]
+    pub fn cursor(&self) -> impl FnMut(u64) -> u64 {
+        let mut words = self.words.iter().peekable();
+        move |index| {
+            while words.next_if(|word| word.index < index).is_some() {}
+            (words.next_if(|word| word.index == index)).map_or(0, |word| word.bits)
+        }
+    }
+
     /// Whether it has this page.
     pub fn contains(&self, page: u64) -> bool {
         self.word(page / 64) >> (page % 64) & 1 == 1
@@ -125,15 +135,9 @@ impl PageSet {
 
     /// Replaces each word by `op` of it and the word of `other` at the same place.
     pub(crate) fn mask_with(&mut self, other: &Self, op: impl Fn(u64, u64) -> u64) {
-        let mut others = other.words.as_slice();
+        let mut beside = other.cursor();
         self.words.retain_mut(|word| {
-            while let [first, rest @ ..] = others
-                && first.index < word.index
-            {
-                others = rest;
-            }
-            let beside = others.first().filter(|w| w.index == word.index);
-            word.bits = op(word.bits, beside.map_or(0, |w| w.bits));
+            word.bits = op(word.bits, beside(word.index));
             word.bits != 0
         });
     }

@@ -90,8 +90,7 @@ impl Summary {
         self.first_epoch.get_or_insert(epoch.index);
         self.last_epoch = Some(epoch.index);
         self.start_ns.get_or_insert(epoch.start_ns);
-        let end_ns = epoch.start_ns.saturating_add(epoch.duration_ns);
-        self.end_ns = self.end_ns.max(Some(end_ns));
+        self.end_ns = self.end_ns.max(Some(epoch.end_ns()));
         self.late_epochs += u64::from(quality.late_ns.is_some());
         self.worst_late_ns = self.worst_late_ns.max(quality.late_ns);
         self.lost_events = self.lost_events.saturating_add(quality.lost_events);

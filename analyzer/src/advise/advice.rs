@@ -2,6 +2,7 @@
 
 use super::Accounting;
 use crate::classify::Class;
+use crate::words::{pace, plural, time, utc};
 use pagetrail_formats::units::format_bytes;
 use pagetrail_formats::{Name, ObjectKind};
 use serde::{Serialize, Serializer};
@@ -97,6 +98,15 @@ pub struct Growth {
     pub seconds_to_limit: Option<f64>,
 }
 
+impl Growth {
+    /// `app [heap] grew by 512 KiB a second`
+    pub(crate) fn in_words(&self) -> String {
+        let name = self.name.as_ref().filter(|name| !name.is_empty());
+        let name = name.map_or("memory that cannot be evicted".into(), Name::to_string);
+        format!("{name} grew by {}", pace(self.bytes_per_second))
+    }
+}
+
 /// A stretch of a recording.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
@@ -109,7 +119,28 @@ pub struct Span {
     pub start_unix_seconds: Option<u64>,
 }
 
+impl Span {
+    /// `in the 5 min from 2026-03-01T14:00:00Z`
+    pub(super) fn in_words(&self) -> String {
+        let length = time(self.end_seconds.saturating_sub(self.start_seconds) as f64 * 1e9);
+        let before = time(self.start_seconds as f64 * 1e9);
+        match self.start_unix_seconds {
+            Some(start) => format!("in the {length} from {}", utc(start)),
+            None if self.start_seconds == 0 => format!("in the first {length}"),
+            None => format!("in the {length} after the first {before}"),
+        }
+    }
+}
+
 impl Advice {
+    /// The doubts and notes that the summary had no room for.
+    #[doc(hidden)]
+    pub fn unsaid(&self) -> Vec<String> {
+        let all = self.doubts.iter().chain(&self.notes);
+        let unsaid = all.filter(|it| !self.summary.contains(&it.text));
+        unsaid.map(|it| it.text.clone()).collect()
+    }
+
     /// The limit on the curve that holds all that the workload fills, unless pages are read again
     /// even there.
     pub fn never_evicts_bytes(&self) -> Option<u64> {
@@ -338,6 +369,15 @@ impl Subject {
     pub(super) fn covers(&self, name: &Name) -> bool {
         let folder = (self.name.0.strip_suffix(b"*")).filter(|path| path.ends_with(b"/"));
         *name == self.name || folder.is_some_and(|folder| name.0.starts_with(folder))
+    }
+
+    /// Its name, and how many objects it stands for if several.
+    #[doc(hidden)]
+    pub fn label(&self) -> String {
+        match self.objects {
+            0 | 1 => self.to_string(),
+            count => format!("{self} ({})", plural(count as u64, "object")),
+        }
     }
 
     /// Its class, `unused`, or nothing where it was not classified.

@@ -1,14 +1,12 @@
 //! What changed between two traces of one workload.
 
 use super::remedies::{Remedies, RemedyChange};
-use super::{
-    Advice, Amount, Bound, Change, Need, Options, Standing, Verdict, advise, groups, percent,
-    plural, time,
-};
+use super::{Advice, Amount, Bound, Change, Need, Options, Standing, Verdict, advise, groups};
 use crate::Result;
 use crate::classify::{Class, Classification, Tally};
 use crate::profile::constants::MARGIN_BYTES;
 use crate::trace::Trace;
+use crate::words::{percent, plural, time};
 use pagetrail_formats::units::format_bytes;
 use pagetrail_formats::{Name, ObjectKind};
 use std::collections::{BTreeMap, BTreeSet};
@@ -153,11 +151,6 @@ impl Profile {
         classes: &Classification,
         options: &Options,
     ) -> Result<Self> {
-        let options = Options {
-            hints: false,
-            curve: false,
-            ..options.clone()
-        };
         let page_size = u64::from(trace.header().page_size);
         let groups = groups::by_name(trace, classes);
         let remedies = Remedies::new(trace, &groups)?;
@@ -169,7 +162,7 @@ impl Profile {
             ))
         });
         Ok(Self {
-            advice: advise(trace, sample, classes, &options)?,
+            advice: advise(trace, sample, classes, &options.figures_only())?,
             page_size,
             epoch_ns: trace.header().epoch_ns,
             classes: classes.totals(),

@@ -36,8 +36,5 @@ pub use compare::{Comparison, ObjectChange, Profile, WorkloadChange, compare};
 pub use decider::Decider;
 pub use options::{Amount, Budget, Options};
 pub use patches::{System, patch};
-#[doc(hidden)]
-pub use prose::words::time;
-pub(crate) use prose::words::{list, pace, percent, plural, rate};
 pub use remedies::RemedyChange;
 pub use standing::{Standing, Verdict};

@@ -162,6 +162,15 @@ impl Options {
         })
     }
 
+    /// The same question, without the hints and the curve.
+    pub(crate) fn figures_only(&self) -> Self {
+        Self {
+            hints: false,
+            curve: false,
+            ..self.clone()
+        }
+    }
+
     pub(super) fn read_ns(&self) -> f64 {
         self.device.read_ns.max(1.0)
     }

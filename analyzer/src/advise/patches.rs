@@ -1,9 +1,10 @@
 //! Advised limits as something to apply: `kubectl patch` commands, a Compose override or a systemd
 //! drop-in. A name goes into those only if the system itself would have allowed it.
 
+use super::Standing;
 use super::prose::settings::{DOCKER_LEAST_MIB, KUBERNETES_LEAST_MIB};
-use super::{Standing, time};
 use crate::profile::constants::MIB;
+use crate::words::time;
 use crate::workloads::OwnerKind;
 use crate::{Error, Result};
 use pagetrail_formats::{Name, WorkloadKind, WorkloadName};

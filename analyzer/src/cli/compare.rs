@@ -1,8 +1,9 @@
 //! `compare`
 
-use super::advise::{Gathering, QuestionArgs, print_sentences};
+use super::advise::{Gathering, QuestionArgs};
 use super::input::{self, Contents};
 use super::table::{Cell, Column, Format, FormatArgs, Table};
+use super::terminal::print_sentences;
 use super::{Status, say, usage};
 use pagetrail::advise::{Amount, Change, Comparison, Options, Profile, Standing, compare};
 use pagetrail::classify::Class;

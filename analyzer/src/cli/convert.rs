@@ -3,9 +3,9 @@
 use super::input::InputArgs;
 use super::parquet::{Export, ParquetArgs};
 use super::save::{Destination, OutputFormat, refuse_terminal};
-use super::table::format_nanos;
 use super::{Status, usage};
 use pagetrail::transform::{self, Merge, Point};
+use pagetrail::words::precise_time;
 use pagetrail_formats::{Header, Source};
 use std::path::PathBuf;
 
@@ -58,7 +58,7 @@ fn merge_factor(length: Point, header: &Header) -> anyhow::Result<u64> {
         (Point::Elapsed(ns), Some(own)) if ns.is_multiple_of(own) => Ok(ns / own),
         (_, Some(own)) => Err(usage(format!(
             "--epoch must be a whole multiple of the trace's epochs of {}",
-            format_nanos(own as f64)
+            precise_time(own as f64)
         ))),
         (_, None) => Err(usage(
             "this trace does not tell the time; give --epoch a number of epochs to merge",

@@ -44,6 +44,12 @@ pub fn flag(name: &str, value: impl Into<OsString>) -> OsString {
     OsString::from_iter([format!("--{name}=").into(), value.into()])
 }
 
+/// The same for each flag that was given.
+pub fn flags<const N: usize>(all: [(&str, &Option<OsString>); N]) -> Vec<OsString> {
+    let given = |(name, value): (_, &Option<OsString>)| Some(flag(name, value.as_ref()?));
+    all.into_iter().filter_map(given).collect()
+}
+
 #[cfg(unix)]
 fn replace_with(command: &mut Command) -> std::io::Error {
     #[cfg(target_os = "linux")]

@@ -3,12 +3,11 @@
 use super::choice::ChoiceArgs;
 use super::labels::LabelArgs;
 use super::reading::ReadingArgs;
-use super::table::utc;
 use super::{Status, progress, say, usage, warn};
 use anyhow::{Context, anyhow};
-use pagetrail::advise::time;
 use pagetrail::trace::{LoadOptions, Trace};
 use pagetrail::transform::{self, Cut, IntoEpochs, Point, Relabel, Select};
+use pagetrail::words::{time, utc};
 use pagetrail::workloads::{self, Choice, Workloads};
 use pagetrail_formats::units::parse_bytes;
 use pagetrail_formats::{Caveat, Loss, Name, Source, thinned};
@@ -63,7 +62,7 @@ pub fn parse_time(text: &str) -> Result<Duration, String> {
 pub fn shown(path: &Path) -> String {
     match path == Path::new("-") {
         true => "standard input".to_owned(),
-        false => Name::from(path.as_os_str().as_encoded_bytes()).to_string(),
+        false => Name::from(path).to_string(),
     }
 }
 
@@ -265,7 +264,7 @@ fn say_time_covered(trace: &Trace, path: &Path) {
     if let Some((first, last)) = ends.filter(|it| it.1.duration_ns > 0) {
         let ns = last.start_ns.saturating_sub(first.start_ns) as f64 + last.duration_ns as f64;
         let start = trace.header().started_unix_ns;
-        let start = start.and_then(|ns| utc(ns.saturating_add(first.start_ns) / 1_000_000_000));
+        let start = start.map(|ns| utc(ns.saturating_add(first.start_ns) / 1_000_000_000));
         let from = start.map(|it| format!(" from {it}")).unwrap_or_default();
         say(format_args!("{}: covers {}{from}", shown(path), time(ns)));
     }
@@ -283,11 +282,7 @@ pub fn report_losses(path: &Path, losses: &[Loss]) -> Status {
     for loss in losses {
         warn(format_args!("{}: {loss}", shown(path)));
     }
-    if losses.is_empty() {
-        Status::Done
-    } else {
-        Status::Partial
-    }
+    Status::having_lost(losses)
 }
 
 /// Warns of what the recording did not see, for verbs whose results it affects.
@@ -305,21 +300,13 @@ pub fn warn_of_blind_spots(trace: &Trace) {
             caveat.text
         ));
     }
-    let lossy = trace
-        .epochs()
-        .iter()
-        .filter(|epoch| epoch.quality.lost_events > 0)
-        .count();
+    let lossy = trace.lossy_epochs();
     if lossy > 0 {
         warn(format_args!(
             "pages may be missing from the trace: {lossy} epochs lost kernel events"
         ));
     }
-    let late = trace
-        .epochs()
-        .iter()
-        .filter(|epoch| epoch.quality.late_ns.is_some())
-        .count();
+    let late = trace.late_epochs();
     if late > 0 {
         warn(format_args!(
             "{late} of {} epochs ended late, and so hold more pages",

@@ -24,7 +24,7 @@ impl LabelArgs {
 }
 
 fn read(path: &Path) -> anyhow::Result<Vec<Label>> {
-    let name = Name::from(path.as_os_str().as_encoded_bytes());
+    let name = Name::from(path);
     let text = std::fs::read_to_string(path).with_context(|| format!("--labels {name}"))?;
     let lines = text.lines().map(str::trim).zip(1..);
     (lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')))

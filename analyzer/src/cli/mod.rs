@@ -32,10 +32,12 @@ mod serve;
 mod sizes;
 mod subject;
 mod table;
+mod terminal;
 mod tlb;
 mod top;
 mod verify;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Parser, Subcommand};
 use std::io::Write;
 use std::process::ExitCode;
@@ -94,6 +96,15 @@ pub enum Status {
     Partial = 3,
 }
 
+impl Status {
+    pub fn having_lost<T>(parts: &[T]) -> Self {
+        match parts {
+            [] => Self::Done,
+            _ => Self::Partial,
+        }
+    }
+}
+
 fn run(cli: Cli) -> anyhow::Result<Status> {
     if let Some(jobs) = cli.jobs {
         rayon::ThreadPoolBuilder::new()
@@ -138,6 +149,17 @@ pub fn main() -> ExitCode {
 /// An error in how the command was typed, which exits with status 2.
 pub fn usage(message: impl Into<String>) -> anyhow::Error {
     pagetrail::Error::Usage(message.into()).into()
+}
+
+/// Parses the word of one of `all`, in any case if the flag allows that.
+pub fn one_of<T: Copy + Send + Sync>(
+    all: &'static [T],
+    word: fn(T) -> &'static str,
+) -> impl TypedValueParser<Value = T> {
+    let values = || all.iter().copied();
+    PossibleValuesParser::new(values().map(word)).try_map(move |given| {
+        (values().find(|&it| word(it).eq_ignore_ascii_case(&given))).ok_or("it is unknown")
+    })
 }
 
 /// Writes a line to standard error. Unlike `eprintln!`, it survives a closed pipe.

@@ -1,7 +1,7 @@
 //! Files that a verb writes. Each appears whole or not at all.
 
 use super::input::shown;
-use anyhow::{Context, bail};
+use anyhow::{Context, anyhow, bail};
 use std::fs::File;
 use std::io::{self, BufWriter, Seek, Write};
 use std::path::{Path, PathBuf};
@@ -19,7 +19,7 @@ pub struct Output {
 impl Output {
     /// Refuses at once to replace a file, unless `force` is set.
     pub fn create(path: &Path, force: bool) -> anyhow::Result<Self> {
-        let context = || format!("cannot write {}", shown(path));
+        let context = || cannot_write(path);
         let existing = path.metadata().ok();
         let (writer, draft): (Box<dyn Write + Send>, _) = match existing {
             _ if path == Path::new("-") => (Box::new(io::stdout()), None),
@@ -54,7 +54,7 @@ impl Output {
 
     /// Puts the file in its place.
     pub fn finish(mut self) -> anyhow::Result<()> {
-        let context = || format!("cannot write {}", shown(&self.path));
+        let context = || cannot_write(&self.path);
         self.writer.flush().with_context(context)?;
         let Some(draft) = self.draft else {
             return Ok(());
@@ -72,6 +72,17 @@ impl Output {
             .map_err(|failure| failure.error)
             .with_context(context)
     }
+}
+
+pub fn cannot_write(path: &Path) -> String {
+    format!("cannot write {}", shown(path))
+}
+
+pub fn nothing_to_write(from: &Path) -> anyhow::Error {
+    anyhow!(
+        "{}: there is nothing to write; check the file and any filters",
+        shown(from)
+    )
 }
 
 fn folder(path: &Path) -> &Path {

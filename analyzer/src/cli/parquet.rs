@@ -1,12 +1,10 @@
 //! `convert` to Parquet: one table to a file, or several into a data set.
 
 use super::input::{InputArgs, report_losses, shown, warn_of_blind_spots};
-use super::output::Output;
-use super::save::cannot_write;
+use super::output::{Output, cannot_write, nothing_to_write};
 use super::sizes::SizeArgs;
-use super::{Status, progress, say, usage, warn};
-use anyhow::{Context, bail};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use super::{Status, one_of, progress, say, usage, warn};
+use anyhow::Context;
 use pagetrail::parquet::{self, Streamed, Table};
 use pagetrail::policy::PolicySpec;
 use pagetrail::replay::{Machine, sweep};
@@ -21,7 +19,7 @@ const SWEEP_POINTS: usize = 6;
 #[command(next_help_heading = "Parquet")]
 pub struct ParquetArgs {
     /// Which table to write, or with --dataset which tables [default: references, or all]
-    #[arg(long, value_parser = table(), value_name = "NAME", value_delimiter = ',')]
+    #[arg(long, value_parser = one_of(Table::ALL, Table::as_str), value_name = "NAME", value_delimiter = ',')]
     table: Vec<Table>,
     /// Add the trace to the data set in the folder OUT, partitioned by host and recording
     #[arg(long)]
@@ -34,15 +32,6 @@ pub struct ParquetArgs {
     policy: Vec<String>,
     #[command(flatten)]
     sizes: SizeArgs,
-}
-
-fn table() -> impl TypedValueParser<Value = Table> {
-    let tables = || Table::ALL.iter().copied();
-    PossibleValuesParser::new(tables().map(Table::as_str)).try_map(move |name| {
-        tables()
-            .find(|table| table.as_str() == name)
-            .ok_or("unknown table")
-    })
 }
 
 impl ParquetArgs {
@@ -151,10 +140,7 @@ impl Export<'_> {
             };
         if streamed.is_empty {
             report_losses(self.from, &streamed.losses);
-            bail!(
-                "{}: there is nothing to write; check the file and any filters",
-                shown(self.from)
-            );
+            return Err(nothing_to_write(self.from));
         }
         Ok(streamed)
     }

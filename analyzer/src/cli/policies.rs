@@ -1,13 +1,13 @@
 //! `policies`
 
 use super::Status;
-use super::table::{Cell, Column, Format, FormatArgs, Table, bold, screen_width};
+use super::table::{Cell, Column, Format, FormatArgs, Table};
+use super::terminal::{WIDEST, bold, print_wrapped, screen_width};
 use pagetrail::policy::{ALL, Kind, PolicySpec};
 use std::io::{self, Write};
 
 const INDENT: usize = 16;
 const NARROWEST: usize = 50;
-const WIDEST: usize = 100;
 
 /// List the replacement policies and their parameters
 #[derive(clap::Args)]
@@ -33,7 +33,6 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
 
 /// Sentences would not fit the cells of a table, so people get a list.
 fn print_list(kinds: impl Iterator<Item = &'static Kind>) -> io::Result<()> {
-    let mut out = io::stdout().lock();
     let width = screen_width().unwrap_or(WIDEST).clamp(NARROWEST, WIDEST);
     for kind in kinds {
         let summary = match kind.aliases {
@@ -41,29 +40,17 @@ fn print_list(kinds: impl Iterator<Item = &'static Kind>) -> io::Result<()> {
             aliases => format!("{} (also {})", kind.summary, aliases.join(", ")),
         };
         let name = bold(&format!("{:INDENT$}", kind.name));
-        writeln!(out, "{name}{}", wrap(&summary, INDENT, width))?;
+        print_wrapped(&name, &summary, width)?;
         for parameter in kind.parameters {
             let setting = format!("  {}={}", parameter.name, parameter.default);
             let help = format!("{} [{}]", parameter.help, parameter.values);
-            writeln!(out, "{setting:INDENT$}  {}", wrap(&help, INDENT + 2, width))?;
+            print_wrapped(&format!("{setting:INDENT$}  "), &help, width)?;
         }
     }
     writeln!(
-        out,
+        io::stdout(),
         "\nSet parameters after a colon: pagetrail replay TRACE --policy lru,clock:load=clear:bits=2"
     )
-}
-
-/// Breaks text that starts at column `indent` into lines that start there too.
-fn wrap(text: &str, indent: usize, width: usize) -> String {
-    let mut lines: Vec<String> = Vec::new();
-    for word in text.split(' ') {
-        match lines.last_mut() {
-            Some(line) if indent + line.len() + word.len() < width => *line += &format!(" {word}"),
-            _ => lines.push(word.to_owned()),
-        }
-    }
-    lines.join(&format!("\n{:indent$}", ""))
 }
 
 /// A row for each parameter, and one for each policy that has none.

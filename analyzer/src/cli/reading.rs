@@ -1,12 +1,10 @@
 //! The flags that say how to read another tool's file, and the line that says how it was read.
 
-use super::{say, warn};
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use super::{one_of, say, warn};
 use pagetrail::input::{self, Opened};
+use pagetrail::transform::{self, Transform};
 use pagetrail_formats::units::parse_bytes;
-use pagetrail_formats::{
-    Block, Detail, Header, InputFormat, Loss, OpenOptions, ReadOptions, Reading, Source, Unit,
-};
+use pagetrail_formats::{Block, InputFormat, OpenOptions, ReadOptions, Reading, Source, Unit};
 use std::io::{IsTerminal, Write};
 use std::path::Path;
 
@@ -14,7 +12,7 @@ use std::path::Path;
 #[command(next_help_heading = "Reading another tool's file")]
 pub struct ReadingArgs {
     /// The trace's format, where its content leaves a doubt
-    #[arg(long, value_name = "FORMAT", value_parser = input_format(), ignore_case = true)]
+    #[arg(long, value_name = "FORMAT", value_parser = one_of(InputFormat::ALL, InputFormat::as_str), ignore_case = true)]
     input_format: Option<InputFormat>,
     /// What the values are: pages, bytes, sectors, keys, or blocks of a size such as 2K
     #[arg(long, value_name = "UNIT")]
@@ -46,14 +44,6 @@ pub struct ReadingArgs {
     /// The size of a page, for a format that does not say [default: 4K]
     #[arg(long, value_name = "SIZE", value_parser = parse_page_size)]
     page_size: Option<u32>,
-}
-
-fn input_format() -> impl TypedValueParser<Value = InputFormat> {
-    let formats = || InputFormat::ALL.iter().copied();
-    PossibleValuesParser::new(formats().map(InputFormat::as_str)).try_map(move |name| {
-        let named = formats().find(|format| format.as_str().eq_ignore_ascii_case(&name));
-        named.ok_or("unknown format")
-    })
 }
 
 fn parse_page_size(text: &str) -> Result<u32, String> {
@@ -95,19 +85,17 @@ impl ReadingArgs {
             ));
         }
         let told = Told {
-            source,
             reading,
             name,
             groups,
         };
         told.pass_on_warnings();
-        Ok(Box::new(told))
+        Ok(transform::apply(source, told))
     }
 }
 
-/// A source whose doubts reach the user as they come up.
+/// Passes a source's doubts on to the user as they come up.
 struct Told {
-    source: Box<dyn Source + Send>,
     reading: Reading,
     name: String,
     /// Whether `--epoch-refs` was given, and is not yet known to be of no use.
@@ -131,25 +119,13 @@ impl Told {
     }
 }
 
-impl Source for Told {
-    fn header(&self) -> &Header {
-        self.source.header()
-    }
-
-    fn next_block(&mut self) -> pagetrail_formats::Result<Option<Block>> {
-        let block = self.source.next_block();
+impl Transform for Told {
+    fn next_block(&mut self, source: &mut dyn Source) -> pagetrail_formats::Result<Option<Block>> {
+        let block = source.next_block();
         self.pass_on_warnings();
         if std::mem::take(&mut self.groups) && matches!(block, Ok(Some(Block::Epoch(_)))) {
             self.warn("--epoch-refs has no effect, as the trace has epochs of its own");
         }
         block
-    }
-
-    fn detail(&self) -> Option<&Detail> {
-        self.source.detail()
-    }
-
-    fn losses(&self) -> Vec<Loss> {
-        self.source.losses()
     }
 }

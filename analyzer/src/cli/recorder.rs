@@ -13,7 +13,7 @@
 //! To read what another recorder writes, such as the one in [`DAEMON_FOLDER`], see
 //! [`pagetrail_formats::Follower`]. It takes the same `stop`.
 
-use super::handover::{self, flag};
+use super::handover::{self, flags};
 use anyhow::{Context, Result, anyhow, bail};
 use pagetrail_formats::{Name, pgt};
 use std::ffi::OsString;
@@ -67,16 +67,13 @@ impl TargetArgs {
     }
 
     fn given(&self) -> Option<Vec<OsString>> {
-        let valued = [
+        let mut words = flags([
             ("container", &self.container),
             ("pod", &self.pod),
             ("unit", &self.unit),
             ("cgroup", &self.cgroup),
             ("pid", &self.pid),
-        ];
-        let mut words: Vec<_> = (valued.iter())
-            .filter_map(|(name, value)| Some(flag(name, value.as_ref()?)))
-            .collect();
+        ]);
         words.extend(self.system.then(|| "--system".into()));
         words.extend((!self.command.is_empty()).then(|| "--".into()));
         words.extend(self.command.iter().cloned());

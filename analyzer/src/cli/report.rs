@@ -2,7 +2,7 @@
 
 use super::advise::{Gathering, QuestionArgs};
 use super::input::{self, Contents, report_losses, shown};
-use super::output::Output;
+use super::output::{Output, cannot_write};
 use super::sizes::SizeArgs;
 use super::{Status, say};
 use anyhow::Context;
@@ -61,8 +61,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         Contents::One(source) => of_one(&args, source, options)?,
         Contents::Several(all) => of_several(&args, &all, options)?,
     };
-    let context = || format!("cannot write {}", shown(&args.output));
-    output.write_all(page.as_bytes()).with_context(context)?;
+    (output.write_all(page.as_bytes())).with_context(|| cannot_write(&args.output))?;
     output.finish()?;
     if args.output != Path::new("-") {
         let size = format_bytes(page.len() as u64);

@@ -2,10 +2,10 @@
 
 use super::dump::Dump;
 use super::input::{report_losses, shown};
-use super::output::Output;
+use super::output::{Output, cannot_write, nothing_to_write};
 use super::table::Format;
 use super::{Status, progress, say, usage};
-use anyhow::{Context, bail};
+use anyhow::Context;
 use pagetrail::transform::add_caveat;
 use pagetrail_formats::units::format_count;
 use pagetrail_formats::{Block, OracleWriter, Sink, Source, Summary, TextWriter, pgt};
@@ -103,10 +103,6 @@ pub fn refuse_terminal(output: &Path) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub fn cannot_write(path: &Path) -> String {
-    format!("cannot write {}", shown(path))
-}
-
 /// Writes all of `source` to `sink` and finishes it. The paths are for messages.
 pub fn copy(
     source: &mut dyn Source,
@@ -135,10 +131,7 @@ pub fn copy(
     drop(spinner);
     let status = report_losses(from, &source.losses());
     if summary.epochs == 0 && summary.references == 0 {
-        bail!(
-            "{}: there is nothing to write; check the file and any filters",
-            shown(from)
-        );
+        return Err(nothing_to_write(from));
     }
     Ok((summary, status))
 }

@@ -1,7 +1,7 @@
 //! `serve`
 
 use super::advise::AssumptionArgs;
-use super::handover::flag;
+use super::handover::{flag, flags};
 use super::input::{parse_time, shown};
 use super::recorder::{DAEMON_FOLDER, Recorder, TargetArgs};
 use super::{Status, say, warn};
@@ -93,16 +93,11 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     let follower =
         |path: &Path| Follower::new(path, since, stop.clone()).with_context(|| shown(path));
 
-    let given = [
+    let mut flags = flags([
         ("epoch", &args.epoch),
         ("source", &args.source),
         ("max-cpu", &args.max_cpu),
-    ];
-    let mut flags = Vec::from_iter(
-        given
-            .iter()
-            .filter_map(|(name, value)| Some(flag(name, value.as_ref()?))),
-    );
+    ]);
     let daemon = Path::new(DAEMON_FOLDER);
     let followed = match &args.follow {
         Some(path) => Some((follower(path)?, &**path)),

@@ -83,11 +83,8 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
     }
     drop(bar);
     outcomes.sort_by_key(|found| found.policy);
-    let mut table = Table::new(args.format.format, &COLUMNS)?;
-    for found in &outcomes {
-        table.row(&row(&trace, found))?;
-    }
-    table.finish()?;
+    let rows = outcomes.iter().map(|found| row(&trace, found));
+    Table::print(args.format.format, &COLUMNS, rows)?;
     Ok(status)
 }
 

@@ -1,7 +1,7 @@
 //! `verify`: adds a trace's prediction and budget, and hands over to `pagetrail-record`.
 
 use super::advise::QuestionArgs;
-use super::handover::{self, flag};
+use super::handover::{self, flag, flags};
 use super::table::{Format, FormatArgs};
 use super::{Status, warn};
 use clap::{Args as _, FromArgMatches, ValueEnum};
@@ -114,7 +114,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         None => "--swap".into(),
     }));
     let running = &args.running;
-    for (name, value) in [
+    words.extend(flags([
         ("duration", &args.duration),
         ("user", &args.user),
         ("reads", &args.reads),
@@ -123,9 +123,7 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         ("unit", &running.unit),
         ("cgroup", &running.cgroup),
         ("step", &running.step),
-    ] {
-        words.extend(value.iter().map(|value| flag(name, value)));
-    }
+    ]));
     words.extend(running.apply.then(|| "--apply".into()));
     words.extend(args.cold.iter().map(|path| flag("cold", path)));
     if let Some(trace) = &args.trace {

@@ -1,10 +1,10 @@
 //! What differs between two windows of one recording.
 
 use super::study::Study;
-use crate::advise::time;
 use crate::profile::constants::MIB;
 use crate::transform::Point;
 use crate::watch::RECENT_NS;
+use crate::words::time;
 use crate::{Error, Result};
 use pagetrail_formats::Name;
 use serde::Serialize;

@@ -88,8 +88,7 @@ fn name(trace: &Trace, object: &ObjectFacts) -> Name {
         {
             Name([process.title().as_bytes(), b" [", words, b"]"].concat())
         }
-        _ if object.name.is_empty() => format!("object {}", object.id.0).into(),
-        _ => object.name.clone(),
+        _ => object.label(),
     }
 }
 

@@ -7,10 +7,10 @@ use super::growth::{Course, Growing, Growth};
 use super::holdings::{Holding, Stock};
 use super::study::Study;
 use super::timeline::Peak;
-use crate::advise::{list, pace, percent, rate, time};
 use crate::profile::constants::{FEWEST_EPOCHS, MIB};
 use crate::profile::known;
 use crate::watch::RECENT_NS;
+use crate::words::{list, pace, percent, time};
 use pagetrail_formats::units::format_bytes;
 use serde::Serialize;
 
@@ -145,7 +145,7 @@ fn growth(growth: &Growth, study: &Study) -> Vec<String> {
     let climb = (study.advice.growth.as_ref()).filter(|it| it.level_bytes.is_none());
     sentences.extend(climb.map(|it| match is_steady {
         true => "A process was killed for want of memory.".into(),
-        false => format!("Before a kill for want of memory, {}.", rate(it)),
+        false => format!("Before a kill for want of memory, {}.", it.in_words()),
     }));
     sentences.extend(match growth.limit_bytes.zip(growth.seconds_to_limit) {
         _ if climb.is_some() => None,

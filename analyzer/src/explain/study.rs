@@ -52,11 +52,7 @@ impl<'a> Study<'a> {
             ..Settings::default()
         };
         let (profile, outlines) = profile::of_trace(trace, &settings)?;
-        let options = advise::Options {
-            hints: false,
-            curve: false,
-            ..advise::Options::default()
-        };
+        let options = advise::Options::default().figures_only();
         let times = trace.epochs().iter().map(|epoch| {
             let (start, ns) = match epoch.duration_ns {
                 0 => (epoch.index.saturating_mul(usual), usual),

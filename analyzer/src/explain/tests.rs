@@ -1,7 +1,7 @@
 use super::{Course, Explanation, Options, explain};
 use crate::classify::classify;
-use crate::testing::{load, random_epochs};
-use pagetrail_formats::{Activity, Block, Epoch, Object, ObjectKind};
+use crate::testing::{epoch, load, object, random_epochs, used};
+use pagetrail_formats::{Block, ObjectKind};
 
 const EPOCHS: u64 = 60;
 
@@ -9,20 +9,10 @@ const EPOCHS: u64 = 60;
 fn heap(name: &str, is_used: bool, pages: impl Fn(u64) -> u64) -> Explanation {
     let trace = load((0..EPOCHS).map(|index| {
         let (before, now) = (index.checked_sub(1).map_or(0, &pages), pages(index));
-        Block::Epoch(Epoch {
-            index,
-            objects: vec![Object {
-                kind: ObjectKind::Anon,
-                name: name.into(),
-                ..Object::default()
-            }],
-            activity: vec![Activity {
-                referenced: (if is_used { 0 } else { before }..now).into(),
-                freed: (now..before).into(),
-                ..Activity::default()
-            }],
-            ..Epoch::default()
-        })
+        let mut activity = used(0, if is_used { 0 } else { before }..now);
+        activity.freed = (now..before).into();
+        let heap = object(0, ObjectKind::Anon, name);
+        Block::Epoch(epoch(index, &[heap], vec![activity]))
     }));
     let options = Options {
         limit: Some(1 << 30),

@@ -153,10 +153,7 @@ impl Fleet {
 }
 
 fn replicas(profile: &Profile, options: &Options) -> Result<Vec<Standing>> {
-    let options = Options {
-        curve: false,
-        ..options.clone()
-    };
+    let options = options.figures_only();
     let advise = |own: &Profile| {
         let advice = advise_profile(own, &options)?;
         Ok(Standing::for_target(&own.runs[0].header.target, &advice))

@@ -1,6 +1,7 @@
 //! The paper's ways of comparing a policy with the best possible and with the kernel of its day.
 
 use super::Outcome;
+use crate::policy::PolicySpec;
 
 /// A policy against `min` and `global-clock` at the same size. Each is a fraction of page-ins, and
 /// `None` where it would divide by zero or a baseline is missing.
@@ -18,6 +19,21 @@ pub struct Measures {
 }
 
 impl Measures {
+    /// Those of one `outcome` of a sweep, whose size is the `nth`. Also gives that of `min`.
+    pub fn in_sweep<'a>(
+        outcome: &Outcome,
+        policies: &[PolicySpec],
+        outcomes: &'a [Vec<Outcome>],
+        nth: usize,
+    ) -> (Self, Option<&'a Outcome>) {
+        let baseline = |name| {
+            let at = policies.iter().position(|it| it.name() == Some(name))?;
+            Some(&outcomes[at][nth])
+        };
+        let min = baseline("min");
+        (Self::new(outcome, min, baseline("global-clock")), min)
+    }
+
     /// From the outcomes of three policies at one size.
     pub fn new(outcome: &Outcome, min: Option<&Outcome>, clock: Option<&Outcome>) -> Self {
         let finished = |outcome: &&Outcome| !outcome.out_of_memory;

@@ -69,13 +69,9 @@ impl<'a> Study<'a> {
         })
     }
 
-    pub fn bytes(&self, pages: u64) -> u64 {
-        pages.saturating_mul(self.trace.header().page_size.into())
-    }
-
     /// Pages as a size for people.
     pub fn size(&self, pages: u64) -> String {
-        format_bytes(self.bytes(pages))
+        format_bytes(self.trace.bytes(pages))
     }
 
     /// The machine of the policies' replays, which is that of `pagetrail replay`.
@@ -92,7 +88,7 @@ pub(super) fn sampling_remark(trace: &Trace) -> String {
     trace.sample_share().map_or(String::new(), |share| {
         format!(
             " Estimated from a sample of {} of the pages.",
-            crate::advise::percent(share)
+            crate::words::percent(share)
         )
     })
 }
@@ -107,12 +103,9 @@ fn class_masks(trace: &Trace, classes: &Classification) -> Vec<[u64; 4]> {
     masks
 }
 
-/// An object's name, or a stand-in.
+/// [`ObjectFacts::label`] as text.
 pub(super) fn label(object: &ObjectFacts) -> String {
-    match object.name.is_empty() {
-        true => format!("object {}", object.id.0),
-        false => object.name.to_string(),
-    }
+    object.label().to_string()
 }
 
 /// Some of an object's pages: by address in private memory, else by number.

@@ -3,9 +3,9 @@ use super::timeline::Timeline;
 use super::{Options, report};
 use crate::classify::classify;
 use crate::policy::PolicySpec;
-use crate::testing::{epochs, load, random_epochs, string};
+use crate::testing::{epoch, epochs, load, random_epochs, string, used};
 use crate::trace::Trace;
-use pagetrail_formats::{Activity, Block, Caveat, Epoch, Object, ObjectId, Process, ProcessId};
+use pagetrail_formats::{Block, Caveat, Epoch, Object, ObjectId, Process, ProcessId};
 use serde_json::Value;
 
 const SECOND: u64 = 1_000_000_000;
@@ -45,16 +45,10 @@ fn values(chart: &Value, name: &str) -> Vec<Option<f64>> {
 /// A recording of one page, given each epoch's index, start and length in seconds.
 fn timed(epochs: &[(u64, u64, u64)]) -> Trace {
     load(epochs.iter().map(|&(index, start, length)| {
-        let activity = vec![Activity {
-            referenced: (0..1).into(),
-            ..Activity::default()
-        }];
         Block::Epoch(Epoch {
-            index,
             start_ns: start * SECOND,
             duration_ns: length * SECOND,
-            activity,
-            ..Epoch::default()
+            ..epoch(index, &[], vec![used(0, 0..1)])
         })
     }))
 }
@@ -198,11 +192,6 @@ fn the_worst_trace_fits_in_five_megabytes() {
     let name = |id: u64| format!("/{0}/{id}/{0}", "\"'".repeat(200));
     let trace = load((0..600).map(|index: u64| {
         let fresh = index * 3..index * 3 + 3;
-        let activity = |id, pages: std::ops::Range<u64>| Activity {
-            object: ObjectId(id),
-            referenced: pages.into(),
-            ..Activity::default()
-        };
         let object = |id| Object {
             id: ObjectId(id),
             name: name(id).into(),
@@ -220,8 +209,8 @@ fn the_worst_trace_fits_in_five_megabytes() {
             objects: fresh.clone().map(object).collect(),
             processes: fresh.clone().map(process).collect(),
             activity: fresh
-                .map(|id| activity(id, 0..16))
-                .chain(again.map(|id| activity(id, 0..8)))
+                .map(|id| used(id, 0..16))
+                .chain(again.map(|id| used(id, 0..8)))
                 .collect(),
             caveats: vec![Caveat {
                 text: name(index).repeat(9).into(),

@@ -17,17 +17,9 @@ impl Text {
         Some(Self::from(text)).filter(|shown| shown.0 == text)
     }
 
-    /// Cuts out the middle, since a path's end says the most.
+    /// At most so many characters of it.
     pub fn within(text: &str, most: usize) -> Self {
-        let surplus = text.chars().count().saturating_sub(most);
-        if surplus == 0 {
-            return Self(text.to_owned());
-        }
-        let (head, tail) = (
-            text.chars().take(most / 3),
-            text.chars().skip(most / 3 + surplus + 1),
-        );
-        Self(head.chain(['…']).chain(tail).collect())
+        Self(crate::words::elide(text, most, |_| 1))
     }
 }
 

@@ -1,8 +1,8 @@
 //! Cuts a trace's time into a bounded number of columns, for every chart against time.
 
 use super::chart::Axis;
-use crate::advise::{plural, time};
 use crate::trace::{EpochFacts, Trace};
+use crate::words::{plural, time};
 
 const MOST_COLUMNS: u64 = 600;
 

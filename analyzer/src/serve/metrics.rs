@@ -2,7 +2,7 @@
 
 use crate::advise::Standing;
 use crate::workloads::Owner;
-use pagetrail_formats::{Name, Quality, WorkloadKind, WorkloadName};
+use pagetrail_formats::{Name, Summary, WorkloadKind, WorkloadName};
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric, MetricEncoder, text};
 use prometheus_client::metrics::MetricType::{self, Counter, Gauge};
@@ -63,23 +63,10 @@ pub(super) struct Row {
 /// Of all recordings since this process began.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Totals {
-    last_epoch_ns: Option<u64>,
-    epochs: u64,
-    late_epochs: u64,
-    lost_events: u64,
-    recorder_ns: u64,
+    pub last_epoch_ns: u64,
+    pub read: Summary,
     pub trace_losses: u64,
     pub store_errors: u64,
-}
-
-impl Totals {
-    pub fn add(&mut self, epoch: &Quality, end_unix_ns: u64) {
-        self.last_epoch_ns = Some(end_unix_ns);
-        self.epochs += 1;
-        self.late_epochs += u64::from(epoch.late_ns.is_some());
-        self.lost_events = self.lost_events.saturating_add(epoch.lost_events);
-        self.recorder_ns = (self.recorder_ns).saturating_add(epoch.tracer_cpu_ns.unwrap_or(0));
-    }
 }
 
 #[derive(Debug, Default)]
@@ -149,13 +136,13 @@ const OF_WORKLOADS: [Metric<Row>; 10] = [
 #[rustfmt::skip]
 const OF_ITSELF: [Metric<Report>; 9] = [
     ("last_epoch_timestamp_seconds", Gauge, "When the last epoch that was read ended; 0 before the first.",
-        |it| seconds(it.totals.last_epoch_ns.unwrap_or(0))),
+        |it| seconds(it.totals.last_epoch_ns)),
     ("epochs", Counter, "Epochs that were read.",
-        |it| real(it.totals.epochs)),
+        |it| real(it.totals.read.epochs)),
     ("late_epochs", Counter, "Epochs that ended late.",
-        |it| real(it.totals.late_epochs)),
+        |it| real(it.totals.read.late_epochs)),
     ("lost_events", Counter, "Kernel events that the recorder lost.",
-        |it| real(it.totals.lost_events)),
+        |it| real(it.totals.read.lost_events)),
     ("trace_losses", Counter, "Parts of the trace that were damaged, or deleted before they were read.",
         |it| real(it.totals.trace_losses)),
     ("store_errors", Counter, "Saves that failed, and stored profiles that could not be read.",
@@ -163,7 +150,7 @@ const OF_ITSELF: [Metric<Report>; 9] = [
     ("workloads_left_out", Gauge, "Workloads that have no series, for being too many. Their profiles are kept.",
         |it| real(it.left_out as u64)),
     ("recorder_cpu_seconds", Counter, "The recorder's processor time in those epochs.",
-        |it| seconds(it.totals.recorder_ns)),
+        |it| seconds(it.totals.read.tracer_cpu_ns.unwrap_or(0))),
     ("serve_cpu_seconds", Counter, "The processor time of this process.",
         |_| own_cpu_seconds()),
 ];

@@ -93,14 +93,9 @@ impl Keeper {
         board: Arc<Board>,
         warn: impl FnMut(String) + 'static,
     ) -> Self {
-        let options = Options {
-            hints: false,
-            curve: false,
-            ..options.clone()
-        };
         Self {
             store,
-            options,
+            options: options.figures_only(),
             kept,
             board,
             warn: Box::new(warn),
@@ -134,10 +129,11 @@ impl Keeper {
         let end = loop {
             let block = source.next_block();
             self.note_losses(&mut recording, source.losses());
-            let Ok(Some(Block::Epoch(epoch))) = block else {
+            let Ok(Some(whole @ Block::Epoch(epoch))) = &block else {
                 break block;
             };
-            self.add(&mut recording, &epoch, source.detail());
+            self.totals.read.add(whole);
+            self.add(&mut recording, epoch, source.detail());
             let now = recording.now_ns;
             expiring.run_if_due(now, || self.expire(&mut recording));
             saving.run_if_due(now, || self.save(&mut recording));
@@ -170,14 +166,14 @@ impl Keeper {
     fn add(&mut self, recording: &mut Recording, epoch: &Epoch, detail: Option<&Detail>) {
         let start = (recording.header.started_unix_ns.unwrap_or(0)).saturating_add(epoch.start_ns);
         recording.now_ns = start.saturating_add(epoch.duration_ns);
-        self.totals.add(&epoch.quality, recording.now_ns);
+        self.totals.last_epoch_ns = recording.now_ns;
         for share in recording.splitter.split(epoch, detail) {
             let header = share.header.as_ref().unwrap_or(&recording.header);
             let new = || Track::new(header, share.id.0, start, recording.losses.len());
             let track = recording.tracks.entry(share.id).or_insert_with(new);
             if track.lacks_name(&share.name) {
                 for (path, error) in track.name(&share.name, &recording.header, &mut self.store) {
-                    let path = Name::from(path.as_os_str().as_encoded_bytes());
+                    let path = Name::from(path.as_path());
                     (self.warn)(format!("{path} is left out: {error}"));
                     self.totals.store_errors += 1;
                 }

@@ -115,10 +115,7 @@ impl Store {
     }
 
     pub(super) fn file_name(start_unix_ns: u64, recording: u64, id: u64) -> String {
-        let start = std::time::UNIX_EPOCH + std::time::Duration::from_nanos(start_unix_ns);
-        let start = humantime::format_rfc3339_seconds(start)
-            .to_string()
-            .replace(['-', ':'], "");
+        let start = crate::words::utc(start_unix_ns / 1_000_000_000).replace(['-', ':'], "");
         format!("{start}-{recording:016x}-{id:x}.{}", stored::ENDING)
     }
 

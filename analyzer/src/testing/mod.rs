@@ -11,6 +11,35 @@ use pagetrail_formats::{
     Activity, Block, Epoch, Header, MemorySource, Object, ObjectId, ObjectKind, Process, ProcessId,
     ProcessTime, References,
 };
+use std::ops::Range;
+
+pub fn object(id: u64, kind: ObjectKind, name: &str) -> Object {
+    Object {
+        id: ObjectId(id),
+        kind,
+        name: name.into(),
+        ..Object::default()
+    }
+}
+
+/// The references to the object with this id.
+pub fn used(id: u64, pages: Range<u64>) -> Activity {
+    Activity {
+        object: ObjectId(id),
+        referenced: pages.into(),
+        ..Activity::default()
+    }
+}
+
+/// One with no clock.
+pub fn epoch(index: u64, objects: &[Object], activity: Vec<Activity>) -> Epoch {
+    Epoch {
+        index,
+        objects: objects.to_vec(),
+        activity,
+        ..Epoch::default()
+    }
+}
 
 /// A reference string such as `1 2w 3`, where `w` marks a write.
 pub fn string(text: &str) -> Trace {
@@ -36,63 +65,19 @@ pub fn epochs(text: &str) -> Trace {
                 activity.written.insert(page);
             }
         }
-        Block::Epoch(Epoch {
-            index,
-            activity: vec![activity],
-            ..Epoch::default()
-        })
-    }))
-}
-
-/// An epoch trace with one page to an epoch, such as `100 | 1`. Pages from 100 up are a heap's, and
-/// the others a file's.
-pub fn file_and_heap(text: &str) -> Trace {
-    load(text.split('|').zip(0..).map(|(page, index)| {
-        let page: u64 = page.trim().parse().unwrap();
-        let kind = if page < 100 {
-            ObjectKind::File
-        } else {
-            ObjectKind::Heap
-        };
-        let id = ObjectId(kind as u64);
-        Block::Epoch(Epoch {
-            index,
-            objects: vec![Object {
-                id,
-                kind,
-                ..Object::default()
-            }],
-            activity: vec![Activity {
-                object: id,
-                referenced: [page].into_iter().collect(),
-                ..Activity::default()
-            }],
-            ..Epoch::default()
-        })
+        Block::Epoch(epoch(index, &[], vec![activity]))
     }))
 }
 
 /// One reference to an epoch. Pages from 100 are a heap's, those below a file's.
 pub fn heap_and_file(pages: impl IntoIterator<Item = u64>) -> Trace {
-    let objects = [ObjectKind::File, ObjectKind::Heap].into_iter().zip(0..);
-    let objects: Vec<_> = objects
-        .map(|(kind, id)| Object {
-            id: ObjectId(id),
-            kind,
-            ..Object::default()
-        })
-        .collect();
+    let objects = [
+        object(0, ObjectKind::File, ""),
+        object(1, ObjectKind::Heap, ""),
+    ];
     load(pages.into_iter().zip(0..).map(|(page, index)| {
-        Block::Epoch(Epoch {
-            index,
-            objects: objects.clone(),
-            activity: vec![Activity {
-                object: ObjectId(u64::from(page >= 100)),
-                referenced: (page..page + 1).into(),
-                ..Activity::default()
-            }],
-            ..Epoch::default()
-        })
+        let activity = used((page >= 100).into(), page..page + 1);
+        Block::Epoch(epoch(index, &objects, vec![activity]))
     }))
 }
 
@@ -101,31 +86,20 @@ pub fn heap_and_file(pages: impl IntoIterator<Item = u64>) -> Trace {
 pub fn two_processes() -> Trace {
     let uses = [(0, 1), (1, 2), (1, 3), (1, 3), (1, 4)];
     load(uses.into_iter().zip(0..).map(|((owner, page), index)| {
-        let (process, id) = (ProcessId(owner), ObjectId(owner));
+        let (process, mut heap) = (ProcessId(owner), object(owner, ObjectKind::Heap, ""));
+        heap.process = Some(process);
         Block::Epoch(Epoch {
-            index,
             duration_ns: 1000,
             processes: vec![Process {
                 id: process,
                 ..Process::default()
-            }],
-            objects: vec![Object {
-                id,
-                kind: ObjectKind::Heap,
-                process: Some(process),
-                ..Object::default()
-            }],
-            activity: vec![Activity {
-                object: id,
-                referenced: [page].into_iter().collect(),
-                ..Activity::default()
             }],
             times: vec![ProcessTime {
                 process,
                 cpu_ns: Some(1000),
                 ended: false,
             }],
-            ..Epoch::default()
+            ..epoch(index, &[heap], vec![used(owner, page..page + 1)])
         })
     }))
 }

@@ -1,13 +1,13 @@
 //! Small seeded traces for tests that hold one computation to another.
 
-use super::{load, run};
+use super::{epoch, load, object, run};
 use crate::Result;
 use crate::engine::{Job, Machine, Outcome};
 use crate::policy::PolicySpec;
 use crate::replay::replay;
 use crate::trace::Trace;
 use fastrand::Rng;
-use pagetrail_formats::{Activity, Block, Epoch, Object, ObjectId, ObjectKind, PageSet};
+use pagetrail_formats::{Activity, Block, ObjectId, ObjectKind, PageSet};
 
 /// Skewed references with writes, over 5 to 200 pages.
 pub fn random_string(seed: u64) -> Trace {
@@ -22,29 +22,15 @@ pub fn random_string(seed: u64) -> Trace {
 /// Runs and scatterings in a file and a heap, with writes, zero-fills and frees.
 pub fn random_epochs(seed: u64) -> Trace {
     let rng = &mut Rng::with_seed(seed);
-    let object = |(id, kind)| Object {
-        id: ObjectId(id),
-        kind,
-        ..Object::default()
-    };
-    let objects = [
-        (0, ObjectKind::File),
-        (1, ObjectKind::Heap),
-        (2, ObjectKind::Anon),
-    ]
-    .map(object);
+    let kinds = [ObjectKind::File, ObjectKind::Heap, ObjectKind::Anon];
+    let objects = [0, 1, 2].map(|id| object(id, kinds[id as usize], ""));
     load((0..if seed % 8 == 7 { 400 } else { 30 }).map(|index| {
         let mut activity: Vec<_> = objects
             .iter()
             .map(|object| random_activity(object.id, rng))
             .collect();
         rng.shuffle(&mut activity);
-        Block::Epoch(Epoch {
-            index,
-            objects: objects.to_vec(),
-            activity,
-            ..Epoch::default()
-        })
+        Block::Epoch(epoch(index, &objects, activity))
     }))
 }
 

@@ -217,7 +217,7 @@ impl Loader {
     /// Adds an activity's references and returns their number.
     fn touch(&mut self, activity: &Activity, mut turnover: Option<&mut Turnover>) -> Result<u64> {
         let object = self.object(activity.object);
-        let mut written = activity.written.words().iter().peekable();
+        let mut written = activity.written.cursor();
         let (mut references, mut new_pages) = (0, 0);
         self.each_word(object, &activity.referenced, |loader, pages| {
             if let Some(turnover) = &mut turnover {
@@ -234,11 +234,7 @@ impl Loader {
                     .push_pages(Step::FIRST_USE, pages.only(!state.occupying))?;
                 loader.occupy(pages);
             }
-            while written.next_if(|word| word.index < index).is_some() {}
-            let bits = written
-                .next_if(|word| word.index == index)
-                .map_or(0, |word| word.bits);
-            loader.stored.push_touch(pages, bits & pages.bits)
+            loader.stored.push_touch(pages, written(index) & pages.bits)
         })?;
         self.facts.has_locked_pages |= !activity.locked.is_empty();
         self.each_word(object, &activity.locked, |loader, pages| {

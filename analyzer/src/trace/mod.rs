@@ -94,6 +94,14 @@ pub struct ObjectFacts {
 }
 
 impl ObjectFacts {
+    /// Its name, or `object 7` if it has none.
+    pub fn label(&self) -> Name {
+        match self.name.is_empty() {
+            true => format!("object {}", self.id.0).into(),
+            false => self.name.clone(),
+        }
+    }
+
     /// Whether it is a file that is known to have been used mostly through a mapping.
     pub(crate) fn is_mapped(&self) -> bool {
         self.mapped_references * 2 > self.references
@@ -328,6 +336,18 @@ impl Trace {
     pub fn coarse_share(&self) -> f64 {
         let coarse: u64 = self.objects().iter().map(|o| o.coarse_references).sum();
         coarse as f64 / self.references().max(1) as f64
+    }
+
+    /// How many epochs lost kernel events.
+    pub fn lossy_epochs(&self) -> u64 {
+        let lossy = self.epochs.iter().filter(|it| it.quality.lost_events > 0);
+        lossy.count() as u64
+    }
+
+    /// How many epochs ended late.
+    pub fn late_epochs(&self) -> u64 {
+        let late = self.epochs.iter().filter(|it| it.quality.late_ns.is_some());
+        late.count() as u64
     }
 
     /// Distinct pages referenced.

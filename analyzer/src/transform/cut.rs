@@ -1,10 +1,11 @@
 //! `--from` and `--to`.
 
-use super::figures;
 use super::held::{Declarations, Leftovers};
 use super::{Transform, add_caveat};
 use crate::Error;
-use pagetrail_formats::{Block, Detail, Epoch, Header, References, Result, Source, WorkloadId};
+use pagetrail_formats::{
+    Block, Detail, Epoch, Header, References, Result, Source, Sum, WorkloadId,
+};
 use rustc_hash::FxHashMap;
 use std::time::{Duration, UNIX_EPOCH};
 
@@ -58,6 +59,21 @@ fn middle(epoch: &Epoch) -> u64 {
     epoch.start_ns + epoch.duration_ns / 2
 }
 
+/// Gives the first epoch after a cut what still matters of those `before`: a limit must cover
+/// their peak, and the names that the workload came back to are still in use.
+fn inherit(first: &mut Detail, before: &Detail) {
+    if let (Some(first), Some(before)) = (&mut first.charge, &before.charge) {
+        // Without a cgroup, `fullest` counts shared pages more than once.
+        let pinned = before.earlier_pinned_peak.max(before.pinned_peak);
+        first.earlier_pinned_peak = first.earlier_pinned_peak.max(pinned);
+        first.earlier_peak = first.earlier_peak.max(before.earlier_peak).max(before.peak);
+    }
+    if let (Some(first), Some(before)) = (&mut first.lookups, before.lookups) {
+        first.returned = first.returned.saturating_add(before.returned);
+        first.returned_before = before.returned_before;
+    }
+}
+
 /// Keeps a stretch of a trace. What came before it is found in memory at its start.
 pub struct Cut {
     from: Point,
@@ -109,10 +125,9 @@ impl Cut {
         let (is_after, is_last) = match self.to {
             None => (false, false),
             Some(Point::Epoch(last)) => (epoch.index > last, epoch.index == last),
-            Some(Point::Elapsed(ns) | Point::Clock(ns)) => (
-                middle(&epoch) >= ns,
-                epoch.start_ns + epoch.duration_ns >= ns,
-            ),
+            Some(Point::Elapsed(ns) | Point::Clock(ns)) => {
+                (middle(&epoch) >= ns, epoch.end_ns() >= ns)
+            }
         };
         self.ended = is_after || is_last;
         let is_before = match self.from {
@@ -123,21 +138,21 @@ impl Cut {
         if is_before || is_after {
             epoch.activity.iter().for_each(|a| self.leftovers.absorb(a));
             if let Some(detail) = detail {
-                figures::add_totals(self.before.get_or_insert_default(), detail);
+                Sum::OverTime.totals(self.before.get_or_insert_default(), detail);
                 for one in &detail.workloads {
                     let before = self.workloads_before.entry(one.id).or_default();
-                    figures::add_totals(before, &one.detail);
+                    Sum::OverTime.totals(before, &one.detail);
                 }
             }
             return None;
         }
         self.detail = detail.cloned();
         if let (Some(first), Some(before)) = (&mut self.detail, self.before.take()) {
-            figures::inherit(first, &before);
+            inherit(first, &before);
         }
         for one in self.detail.iter_mut().flat_map(|it| &mut it.workloads) {
             if let Some(before) = self.workloads_before.remove(&one.id) {
-                figures::inherit(&mut one.detail, &before);
+                inherit(&mut one.detail, &before);
             }
         }
         self.leftovers.hand_all_to(&mut epoch);

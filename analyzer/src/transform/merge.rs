@@ -1,10 +1,9 @@
 //! Merges epochs into longer ones.
 
 use super::Transform;
-use super::figures;
 use pagetrail_formats::{
     Activity, Block, Caveat, Detail, Epoch, Error, Header, ObjectDetail, ObjectId, PageSet,
-    ProcessId, ProcessTime, Result, Source, Workload, WorkloadId, add_known, thinned,
+    ProcessId, ProcessTime, Result, Source, Sum, Workload, WorkloadId, add_known, thinned,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
@@ -119,22 +118,8 @@ impl Merged {
     }
 
     fn add_figures(&mut self, next: &Epoch) {
-        let Epoch {
-            counters,
-            quality,
-            times,
-            ..
-        } = &mut self.epoch;
-        add_known(&mut counters.minor_faults, next.counters.minor_faults);
-        add_known(&mut counters.major_faults, next.counters.major_faults);
-        add_known(&mut counters.refaults, next.counters.refaults);
-        add_known(&mut counters.pressure_ns, next.counters.pressure_ns);
-        counters.resident_pages = next.counters.resident_pages.or(counters.resident_pages);
-        counters.kernel_bytes = next.counters.kernel_bytes.or(counters.kernel_bytes);
-        add_known(&mut quality.tracer_cpu_ns, next.quality.tracer_cpu_ns);
-        quality.lost_events = quality.lost_events.saturating_add(next.quality.lost_events);
-        quality.late_ns = quality.late_ns.max(next.quality.late_ns);
-        quality.stall_ns = quality.stall_ns.max(next.quality.stall_ns);
+        Sum::OverTime.figures(&mut self.epoch, next);
+        let times = &mut self.epoch.times;
         for time in &next.times {
             let at = *self.time_at.entry(time.process).or_insert_with(|| {
                 times.push(ProcessTime {
@@ -150,7 +135,7 @@ impl Merged {
 
     /// The footprint is left out: it tells of the start of a shorter epoch.
     fn add_detail(&mut self, next: &Epoch, detail: &Detail) {
-        figures::add_totals(&mut self.detail, detail);
+        Sum::OverTime.totals(&mut self.detail, detail);
         if let Some(reuse) = &detail.reuse {
             self.detail.reuse.get_or_insert_default().extend(reuse);
         }
@@ -160,11 +145,7 @@ impl Merged {
             let part = known.get(&activity.object).copied().unwrap_or(&nothing);
             let is_first = !self.objects.contains_key(&activity.object);
             let total = self.objects.entry(activity.object).or_default();
-            total.repeats = total.repeats.saturating_add(part.repeats);
-            total.is_dropped |= part.is_dropped;
-            total.is_mapped |= part.is_mapped;
-            total.hides_use |= part.hides_use;
-            total.is_hugetlb |= part.is_hugetlb;
+            Sum::object(total, part);
             if is_first {
                 (total.most_held, total.is_random) = (part.most_held, part.is_random);
             } else if !activity.referenced.is_empty() {
@@ -250,7 +231,7 @@ fn keep_last<T, K: std::hash::Hash + Eq>(list: &mut Vec<T>, key: impl Fn(&T) -> 
 fn retime(activity: &mut Activity, offset: u64, duration_ns: u64) {
     let begin = offset.saturating_add(activity.begin_ns.unwrap_or(0));
     activity.begin_ns = Some(begin).filter(|&ns| ns > 0);
-    let frees = activity.gone || !activity.freed.is_empty();
+    let frees = activity.frees();
     let freed = activity.freed_ns.or(duration_ns.checked_sub(1));
     activity.freed_ns = freed.filter(|_| frees).map(|ns| offset.saturating_add(ns));
 }
@@ -284,7 +265,7 @@ fn append(a: &mut Activity, b: Activity) {
         a.in_order =
             a.in_order && b.in_order && last_page(&a.referenced) <= b.referenced.iter().next();
     }
-    if b.gone || !b.freed.is_empty() {
+    if b.frees() {
         a.freed_ns = b.freed_ns;
     }
     add(&mut a.referenced, &b.referenced);

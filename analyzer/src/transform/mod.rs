@@ -2,7 +2,6 @@
 
 mod code;
 mod cut;
-mod figures;
 mod held;
 mod into_epochs;
 mod label;
@@ -11,7 +10,6 @@ mod redact;
 mod select;
 
 pub use cut::{Cut, Point};
-pub(crate) use figures::add_lookups;
 pub use into_epochs::IntoEpochs;
 pub use label::{Label, Relabel};
 pub use merge::Merge;
@@ -32,6 +30,11 @@ pub trait Transform {
     /// What holds of the detail of the block that came out last.
     fn detail<'a>(&'a self, source: &'a dyn Source) -> Option<&'a Detail> {
         source.detail()
+    }
+
+    /// What could not be read.
+    fn losses(&self, source: &dyn Source) -> Vec<Loss> {
+        source.losses()
     }
 }
 
@@ -66,7 +69,7 @@ impl<T: Transform> Source for Transformed<T> {
     }
 
     fn losses(&self) -> Vec<Loss> {
-        self.source.losses()
+        self.transform.losses(&self.source)
     }
 }
 

@@ -126,7 +126,7 @@ impl Select {
         }
         // Another process's use of a shared object: only its effect on memory is kept.
         self.leftovers.absorb(&activity);
-        (object.used && (activity.gone || !activity.freed.is_empty())).then(|| Activity {
+        (object.used && activity.frees()).then(|| Activity {
             object: activity.object,
             freed: activity.freed,
             gone: activity.gone,

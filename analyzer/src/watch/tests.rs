@@ -1,6 +1,7 @@
 //! Frames of made-up recordings, whose right figures are known.
 
 use super::{Frame, History, Holding, Row, State, Watch};
+use crate::testing::{object, used};
 use pagetrail_formats::*;
 use std::ops::Range;
 
@@ -38,21 +39,12 @@ impl Step {
         (detail.object, detail.is_mapped) = (ObjectId(id), times == 0);
         detail.repeats = (pages.end - pages.start) * times.saturating_sub(1);
         self.1.objects.push(detail);
-        self.0.objects.push(Object {
-            id: ObjectId(id),
-            kind: if id == HEAP {
-                ObjectKind::Heap
-            } else {
-                ObjectKind::File
-            },
-            name: format!("/data/{id}").into(),
-            ..Object::default()
-        });
-        self.0.activity.push(Activity {
-            object: ObjectId(id),
-            referenced: pages.into(),
-            ..Activity::default()
-        });
+        let kind = match id {
+            HEAP => ObjectKind::Heap,
+            _ => ObjectKind::File,
+        };
+        (self.0.objects).push(object(id, kind, &format!("/data/{id}")));
+        self.0.activity.push(used(id, pages));
         self
     }
 

@@ -73,7 +73,7 @@ impl Workloads {
         let (mut lister, mut end_ns) = (Lister::default(), 0);
         while let Some(block) = source.next_block()? {
             if let Block::Epoch(epoch) = &block {
-                end_ns = epoch.start_ns.saturating_add(epoch.duration_ns);
+                end_ns = epoch.end_ns();
                 (source.detail().iter()).for_each(|it| lister.add(epoch.index, &it.workloads));
             }
             if let Some(writer) = &mut writer {
@@ -160,7 +160,7 @@ impl Workloads {
     }
 
     fn with_losses(&self, source: Box<dyn Source>) -> Box<dyn Source> {
-        Box::new(Damaged(source, self.losses.clone()))
+        transform::apply(source, Damaged(self.losses.clone()))
     }
 }
 
@@ -177,23 +177,15 @@ fn finished(mut draft: pgt::Writer<File>) -> Result<File> {
 }
 
 /// A copy is whole, but lacks what its original had lost.
-struct Damaged(Box<dyn Source>, Vec<Loss>);
+struct Damaged(Vec<Loss>);
 
-impl Source for Damaged {
-    fn header(&self) -> &Header {
-        self.0.header()
+impl Transform for Damaged {
+    fn next_block(&mut self, source: &mut dyn Source) -> formats::Result<Option<Block>> {
+        source.next_block()
     }
 
-    fn next_block(&mut self) -> formats::Result<Option<Block>> {
-        self.0.next_block()
-    }
-
-    fn detail(&self) -> Option<&Detail> {
-        self.0.detail()
-    }
-
-    fn losses(&self) -> Vec<Loss> {
-        self.1.clone()
+    fn losses(&self, _: &dyn Source) -> Vec<Loss> {
+        self.0.clone()
     }
 }
 

@@ -4,10 +4,12 @@
 //! These types gain fields, so start from `default()` and assign to them. As in the rest of the
 //! model, absent is `None` and never zero.
 
+mod sum;
 mod workload;
 
-use crate::{ObjectId, add_known};
+use crate::ObjectId;
 use serde::{Deserialize, Serialize};
+pub use sum::Sum;
 pub use workload::{Placement, Workload, WorkloadId};
 
 /// The facts that go with one [`Epoch`](crate::Epoch). See [`Source::detail`](crate::Source::detail).
@@ -182,32 +184,6 @@ pub struct Charge {
     pub is_limit_inherited: bool,
     /// What the workload read from storage, for whatever reason.
     pub read_bytes: Option<u64>,
-}
-
-impl Charge {
-    /// Makes it stand for its own time followed by that of `next`.
-    pub fn extend(&mut self, next: &Self) {
-        if next.scope != self.scope {
-            self.scope = ChargeScope::Processes;
-        }
-        if next.fullest.pinned() > self.fullest.pinned() {
-            self.fullest = next.fullest;
-        }
-        (self.end, self.limit) = (next.end, next.limit);
-        self.is_limit_inherited = next.is_limit_inherited;
-        self.sees_every_peak &= next.sees_every_peak;
-        self.pinned_peak = self.pinned_peak.max(next.pinned_peak);
-        self.peak = self.peak.max(next.peak);
-        self.dirty = self.dirty.max(next.dirty);
-        self.earlier_peak = self.earlier_peak.max(next.earlier_peak);
-        self.earlier_pinned_peak = self.earlier_pinned_peak.max(next.earlier_pinned_peak);
-        self.tmpfs_inodes = self.tmpfs_inodes.max(next.tmpfs_inodes);
-        self.unseen_copies = self.unseen_copies.max(next.unseen_copies);
-        add_known(&mut self.file_refaults, next.file_refaults);
-        add_known(&mut self.anon_refaults, next.anon_refaults);
-        add_known(&mut self.kills, next.kills);
-        add_known(&mut self.read_bytes, next.read_bytes);
-    }
 }
 
 /// More about one object in one epoch.

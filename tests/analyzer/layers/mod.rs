@@ -9,7 +9,7 @@ use std::path::Path;
 
 /// Lowest first. The modules of one layer do not use each other.
 const ANALYZER: &[&str] = &[
-    "error rows",
+    "error rows words",
     "trace",
     "transform",
     "collections generate profile",

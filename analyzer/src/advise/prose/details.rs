@@ -1,8 +1,8 @@
 //! The sentences that explain the advice further.
 
-use super::words::{list, percent, plural, round, time};
 use crate::advise::{Advice, Budget, Need};
 use crate::trace::Origin;
+use crate::words::{list, percent, plural, round, time};
 use pagetrail_formats::units::{format_bytes as size, format_count};
 
 pub(super) fn sentences(advice: &Advice, origin: Origin, budget: Option<Budget>) -> Vec<String> {

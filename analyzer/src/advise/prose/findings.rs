@@ -1,8 +1,8 @@
 //! A code and a sentence or two for each finding.
 
-use super::words::{percent, plural, rate, time};
 use crate::advise::finding::Finding;
-use crate::advise::{Advice, Doubt};
+use crate::advise::{Advice, Doubt, Growth};
+use crate::words::{percent, plural, time};
 use pagetrail_formats::units::format_bytes as size;
 use pagetrail_formats::{Exit, thinned};
 
@@ -73,7 +73,7 @@ pub(super) fn worded(finding: &Finding, advice: &Advice) -> Doubt {
             "growing",
             format!(
                 "Until it ended, {}. If it is meant to run for longer, no limit holds.",
-                advice.growth.as_ref().map(rate).unwrap_or_default()
+                advice.growth.as_ref().map(Growth::in_words).unwrap_or_default()
             ),
         ),
         Finding::HidesUse { ref name, limit_without } => (
@@ -241,7 +241,7 @@ fn growing(advice: &Advice) -> String {
     });
     format!(
         "To the end of the recording, {}.{}",
-        rate(growth),
+        growth.in_words(),
         left.unwrap_or_default()
     )
 }

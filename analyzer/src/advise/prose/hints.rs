@@ -1,9 +1,8 @@
 //! A step of the plan, and its gain, in words.
 
-use super::settings::shell_word;
-use super::words::time;
 use crate::advise::{Action, Allowance, Saving};
 use crate::profile::constants::MIB;
+use crate::words::time;
 use pagetrail_formats::Header;
 use pagetrail_formats::units::format_bytes;
 
@@ -17,7 +16,7 @@ pub(super) fn command(step: &Saving, header: &Header) -> Option<String> {
         false => String::new(),
     };
     (step.action == Action::Lock && is_real && is_exact)
-        .then(|| format!("vmtouch -dlw{part} {}", shell_word(&path)))
+        .then(|| format!("vmtouch -dlw{part} {}", step.subject.name.to_shell_word()))
 }
 
 pub(super) fn sentence(step: &Saving, allowance: &Allowance, header: &Header) -> String {

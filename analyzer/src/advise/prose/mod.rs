@@ -5,7 +5,6 @@ mod findings;
 mod hints;
 mod opening;
 pub(super) mod settings;
-pub(super) mod words;
 
 use super::finding::Finding;
 use super::{Advice, Budget};

@@ -1,9 +1,9 @@
 //! The five sentences or fewer that the advice opens with.
 
-use super::words::{clock, list, rate, time};
 use crate::advise::finding::Finding;
 use crate::advise::{Advice, Bound, Need};
 use crate::trace::Origin;
+use crate::words::{list, time};
 use pagetrail_formats::units::format_bytes as size;
 
 pub(super) fn sentences(advice: &Advice, found: &[Finding], origin: Origin) -> Vec<String> {
@@ -59,7 +59,7 @@ fn floor(advice: &Advice) -> Option<String> {
     let floor = advice.floor.as_ref()?;
     let mut text = format!("It needs more than {}", size(floor.bytes));
     if let Some(growth) = advice.growth.as_ref().filter(|it| it.level_bytes.is_none()) {
-        text += &format!(": before the kill, {}", rate(growth));
+        text += &format!(": before the kill, {}", growth.in_words());
     }
     Some(match floor.try_bytes {
         Some(bytes) => format!("{text}. Try {}, and record again.", size(bytes)),
@@ -164,7 +164,7 @@ fn sureness(advice: &Advice, need: &Need, origin: Origin) -> String {
         }
     };
     if let Some(window) = &need.worst_window {
-        text += &format!("; it needed the most {}", clock(window));
+        text += &format!("; it needed the most {}", window.in_words());
     }
     if let Some(seconds) = need.record_seconds.filter(|_| need.bound != Bound::About) {
         text += &format!(

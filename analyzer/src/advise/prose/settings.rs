@@ -1,10 +1,10 @@
 //! A limit as each system spells it, and the command that tries it.
 
 use crate::advise::{Limit, Setting};
+use crate::profile::constants::MIB;
 use crate::trace::{Origin, Target};
-use pagetrail_formats::{Header, WorkloadName, setting};
+use pagetrail_formats::{Header, Name, WorkloadName, setting};
 
-const MIB: u64 = 1 << 20;
 /// Docker refuses a lower limit.
 pub const DOCKER_LEAST_MIB: u64 = 6;
 /// So does CRI-O, which may be the runtime behind Kubernetes.
@@ -84,7 +84,7 @@ pub(super) fn verify(limit: &Limit, header: &Header, origin: Origin) -> Option<S
 /// A recorded command line, which may be anybody's text, as words that a shell only passes on.
 /// `None` unless every word can be shown as it is.
 fn requoted(line: &[u8]) -> Option<String> {
-    let text = pagetrail_formats::Name::from(line).to_string();
+    let text = Name::from(line).to_string();
     // `$'...'` is how the recorder writes a word with control characters.
     if text.as_bytes() != line
         || text.len() > LONGEST_COMMAND
@@ -92,19 +92,9 @@ fn requoted(line: &[u8]) -> Option<String> {
     {
         return None;
     }
-    let words: Vec<_> = shlex::split(&text)?
-        .iter()
-        .map(|it| shell_word(it))
-        .collect();
+    let words = shlex::split(&text)?.into_iter();
+    let words = Vec::from_iter(words.map(|it| Name::from(it).to_shell_word()));
     (!words.is_empty()).then(|| words.join(" "))
-}
-
-pub(super) fn shell_word(word: &str) -> String {
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-+=./:,@%".contains(c);
-    match !word.is_empty() && word.chars().all(is_plain) {
-        true => word.to_owned(),
-        false => format!("'{}'", word.replace('\'', r"'\''")),
-    }
 }
 
 #[cfg(test)]

@@ -24,10 +24,7 @@ fn report(unreadable: &[(PathBuf, pagetrail::Error)]) -> Status {
     for (path, error) in unreadable {
         warn(format_args!("{} is left out: {error}", shown(path)));
     }
-    match unreadable {
-        [] => Status::Done,
-        _ => Status::Partial,
-    }
+    Status::having_lost(unreadable)
 }
 
 pub fn inventory(paths: &[PathBuf]) -> anyhow::Result<Inventory> {

@@ -8,7 +8,6 @@ mod text;
 
 pub use gather::Gathering;
 pub use question::{AssumptionArgs, QuestionArgs};
-pub use text::print_sentences;
 
 use super::input::{Contents, report_losses, shown};
 use super::table::{Format, FormatArgs};

@@ -1,8 +1,10 @@
 //! `advise` on several workloads, or several replicas of one.
 
-use super::text::{print_sentences, print_table};
-use crate::cli::table::{Cell, screen_width, utc};
-use pagetrail::advise::{Decider, Standing, time};
+use super::text::print_table;
+use crate::cli::table::Cell;
+use crate::cli::terminal::{print_sentences, screen_width};
+use pagetrail::advise::{Decider, Standing};
+use pagetrail::words::{time, utc};
 use pagetrail::workloads::OwnerKind;
 use pagetrail_formats::{WorkloadKind, WorkloadName};
 use std::collections::BTreeSet;
@@ -33,7 +35,7 @@ fn decided(row: &Standing, has_hosts: bool) -> Cell {
         let replica = (name != with_short_ids(&row.name)).then(|| pod.unwrap_or(&name).to_owned());
         let host = has_hosts.then(|| format!("on {}", it.host));
         let who = Vec::from_iter(replica.into_iter().chain(host)).join(" ");
-        let when = it.start_unix_seconds.and_then(utc);
+        let when = it.start_unix_seconds.map(utc);
         let when = when.map(|time| time[..16].replace('T', " "));
         Vec::from_iter((!who.is_empty()).then_some(who).into_iter().chain(when))
             .join(", ")

@@ -1,8 +1,9 @@
 //! `advise --format csv`
 
 use super::text::verdict;
-use crate::cli::table::{Cell, Column, Format, Table, utc};
+use crate::cli::table::{Cell, Column, Format, Table};
 use pagetrail::advise::{Advice, Need, Standing, Subject};
+use pagetrail::words::utc;
 use std::io;
 
 /// One row for each finding. JSON has the details that do not fit these columns.
@@ -44,7 +45,7 @@ pub fn print_rows(
                     .unwrap_or_default(),
             )?;
             if let Some(it) = &one.decided_by {
-                let when = it.start_unix_seconds.and_then(utc).unwrap_or_default();
+                let when = it.start_unix_seconds.map(utc).unwrap_or_default();
                 add(
                     "decided-by",
                     None,

@@ -1,55 +1,17 @@
 //! `advise` for people.
 
-use crate::cli::table::{Cell, Column, Format, Table, bold, screen_width};
+use crate::cli::table::{Cell, Column, Format, Table};
+use crate::cli::terminal::{bold, print_sentences};
 use pagetrail::advise::{Advice, Prediction, Saving};
 use std::io::{self, Write};
-use unicode_width::UnicodeWidthStr;
-
-/// Sentences are wrapped to no more than this many columns.
-const WIDEST: usize = 100;
-
-/// Prints sentences, each on a line of its own after `mark`, wrapped where output is for a screen.
-pub fn print_sentences(mark: &str, sentences: &[impl AsRef<str>]) -> io::Result<()> {
-    let width = screen_width().map_or(usize::MAX, |columns| columns.min(WIDEST));
-    let mut out = io::stdout().lock();
-    for sentence in sentences {
-        let mut line = mark.to_owned();
-        for (nth, word) in unbreakable_runs(sentence.as_ref()).enumerate() {
-            if nth > 0 && line.width() + 1 + word.width() > width {
-                writeln!(out, "{line}")?;
-                line = " ".repeat(mark.width());
-            } else if nth > 0 {
-                line.push(' ');
-            }
-            line += word;
-        }
-        writeln!(out, "{line}")?;
-    }
-    Ok(())
-}
-
-/// The words of a sentence, with a size's unit kept beside its number.
-fn unbreakable_runs(sentence: &str) -> impl Iterator<Item = &str> {
-    let is_unit = |rest: &str| rest.as_bytes().get(1..3) == Some(b"iB");
-    let spaces = sentence.match_indices(' ').map(|(at, _)| at);
-    let ends = spaces.filter(move |&at| !is_unit(&sentence[at + 1..]));
-    let mut start = 0;
-    ends.chain([sentence.len()])
-        .map(move |end| &sentence[std::mem::replace(&mut start, end + 1)..end])
-}
 
 pub fn print_table(titles: &[&'static str], rows: Vec<Vec<Cell>>) -> io::Result<()> {
     if rows.is_empty() {
         return Ok(());
     }
     writeln!(io::stdout())?;
-    let columns: Vec<_> = titles
-        .iter()
-        .map(|title| Column::for_people(title))
-        .collect();
-    let mut table = Table::new(Format::Table, &columns)?;
-    rows.iter().try_for_each(|row| table.row(row))?;
-    table.finish()
+    let columns = Vec::from_iter(titles.iter().copied().map(Column::for_people));
+    Table::print(Format::Table, &columns, rows)
 }
 
 /// A command is never wrapped, so that it can be pasted.
@@ -68,14 +30,6 @@ fn print_plan(steps: &[Saving]) -> io::Result<()> {
         }
     }
     Ok(())
-}
-
-fn print_list(title: &str, mark: &str, items: Vec<&String>) -> io::Result<()> {
-    if items.is_empty() {
-        return Ok(());
-    }
-    writeln!(io::stdout(), "\n{}", bold(title))?;
-    print_sentences(mark, &items)
 }
 
 pub fn verdict(prediction: &Prediction) -> &'static str {
@@ -137,12 +91,8 @@ fn print_details(advice: &Advice) -> io::Result<()> {
     }
     let causes = advice.causes.iter().map(|cause| {
         let subject = &cause.subject;
-        let name = match subject.objects {
-            0 | 1 => subject.to_string(),
-            count => format!("{subject} ({count} objects)"),
-        };
         vec![
-            name.into(),
+            subject.label().into(),
             if subject.objects > 0 {
                 subject.kind.as_str()
             } else {
@@ -188,16 +138,9 @@ fn print_details(advice: &Advice) -> io::Result<()> {
         cold.collect(),
     )?;
     print_plan(&advice.hints)?;
-    let notes = advice
-        .doubts
-        .iter()
-        .chain(&advice.notes)
-        .map(|note| &note.text);
-    print_list(
-        "Notes",
-        "- ",
-        notes
-            .filter(|text| !advice.summary.contains(text))
-            .collect(),
-    )
+    let notes = advice.unsaid();
+    if !notes.is_empty() {
+        writeln!(io::stdout(), "\n{}", bold("Notes"))?;
+    }
+    print_sentences("- ", &notes)
 }

@@ -4,11 +4,12 @@ mod groups;
 
 use super::input::{InputArgs, warn_of_blind_spots};
 use super::subject::SubjectArgs;
-use super::table::{Cell, Column, Format, FormatArgs, Table, format_nanos};
+use super::table::{Cell, Column, Format, FormatArgs, Table};
 use super::{Status, progress, usage, warn};
 use pagetrail::classify::{Class, Classification, ObjectVerdict, Owners, Tally, Verdict, classify};
 use pagetrail::trace::{ObjectFacts, Trace};
-use pagetrail_formats::units::format_count;
+use pagetrail::words::{plural, precise_time};
+use pagetrail_formats::units::{format_bytes, format_count};
 use std::io::{self, Write};
 
 /// Rows that people see unless they ask for more.
@@ -241,7 +242,7 @@ impl Printer<'_> {
     fn verdict_row(&self, found: &ObjectVerdict, verdict: &Verdict, place: Vec<Cell>) -> Vec<Cell> {
         let object = self.facts(found);
         let mut row = leading(object, verdict.pages.total(), verdict.class, verdict.period);
-        row.push(label(object));
+        row.push((&object.label()).into());
         row.extend(place);
         row.extend([
             self.size(verdict.pages.total()),
@@ -283,7 +284,7 @@ impl Printer<'_> {
                 _ => Cell::Empty,
             };
             row.extend([
-                for_people(&|| label(object)),
+                for_people(&|| (&object.label()).into()),
                 Cell::Id(self.trace.layout().number(page)),
                 for_people(&|| verdict.class.as_str().into()),
                 for_people(&|| self.period(period)),
@@ -306,10 +307,9 @@ impl Printer<'_> {
         }
         writeln!(
             io::stdout(),
-            "\n{} more {noun}{} ({}) left out; --top 0 shows all.",
-            format_count(count),
-            if count == 1 { "" } else { "s" },
-            pagetrail_formats::units::format_bytes(self.bytes(pages)),
+            "\n{} ({}) left out; --top 0 shows all.",
+            plural(count, &format!("more {noun}")),
+            format_bytes(self.trace.bytes(pages))
         )
     }
 
@@ -317,12 +317,8 @@ impl Printer<'_> {
         &self.trace.objects()[found.object.index()]
     }
 
-    fn bytes(&self, pages: u64) -> u64 {
-        pages.saturating_mul(self.trace.header().page_size.into())
-    }
-
     fn size(&self, pages: u64) -> Cell {
-        Cell::Bytes(self.bytes(pages))
+        Cell::Bytes(self.trace.bytes(pages))
     }
 
     fn period_column(&self) -> Column {
@@ -332,7 +328,7 @@ impl Printer<'_> {
     /// A period for people: as a time where the trace has a clock.
     fn period(&self, epochs: Option<u64>) -> Cell {
         Cell::maybe(epochs, |epochs| match self.epoch_ns {
-            Some(ns) => format_nanos(epochs as f64 * ns).into(),
+            Some(ns) => precise_time(epochs as f64 * ns).into(),
             None => format!("{} epochs", format_count(epochs)).into(),
         })
     }
@@ -346,13 +342,6 @@ fn leading(object: &ObjectFacts, pages: u64, class: Class, period: Option<u64>) 
         class.as_str().into(),
         Cell::maybe(period, Cell::Count),
     ]
-}
-
-fn label(object: &ObjectFacts) -> Cell {
-    match object.name.is_empty() {
-        true => format!("object {}", object.id.0).into(),
-        false => (&object.name).into(),
-    }
 }
 
 fn tally(pages: Tally) -> [Cell; 4] {

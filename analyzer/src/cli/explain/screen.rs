@@ -1,7 +1,7 @@
 //! An explanation on one screen.
 
-use crate::cli::advise::print_sentences;
-use crate::cli::table::{Cell, Column, Format, Table, bold, elide, screen_width};
+use crate::cli::table::{Cell, Column, Format, Table};
+use crate::cli::terminal::{bold, elide, print_sentences, screen_width};
 use pagetrail::explain::{Contrast, Explanation, Holding, Timeline, moment};
 use pagetrail_formats::units::format_bytes;
 use std::io::{self, Write};

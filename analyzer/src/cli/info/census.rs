@@ -2,6 +2,7 @@
 
 use pagetrail_formats::{
     Block, Name, ObjectId, ObjectKind, Process, ProcessId, Workload, WorkloadId, WorkloadName,
+    add_known,
 };
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -80,10 +81,8 @@ impl Census {
             self.processes.entry(process.id).or_default().0 = process.clone();
         }
         for time in &epoch.times {
-            if let (Some((_, total)), Some(ns)) =
-                (self.processes.get_mut(&time.process), time.cpu_ns)
-            {
-                *total = Some(total.unwrap_or(0).saturating_add(ns));
+            if let Some((_, total)) = self.processes.get_mut(&time.process) {
+                add_known(total, time.cpu_ns);
             }
         }
     }

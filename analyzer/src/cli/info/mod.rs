@@ -2,7 +2,6 @@
 
 mod census;
 mod prose;
-mod scan;
 
 use super::input::{InputArgs, report_losses, shown};
 use super::table::{Cell, Column, Format, FormatArgs, Table};
@@ -10,10 +9,13 @@ use super::{Status, progress};
 use anyhow::{Context, bail};
 use census::Census;
 use pagetrail::advise::Accounting;
-use pagetrail_formats::{Caveat, Header, Loss, Name, Summary, WriteTracking, pgt, setting};
+use pagetrail::profile::{Profiler, Settings};
+use pagetrail::words::utc;
+use pagetrail_formats::{
+    Block, Caveat, Header, Loss, Name, Source, Summary, WriteTracking, pgt, setting,
+};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, UNIX_EPOCH};
 
 /// A finished file of more than this is answered from its closing totals.
 const SCANNED_BYTES: u64 = 64 << 20;
@@ -60,12 +62,8 @@ pub fn run(args: Args) -> anyhow::Result<Status> {
         (Some(census), format) if args.processes => print_processes(census, format)?,
         (_, Format::Table) => prose::print(&info, &args.trace)?,
         (_, format) => {
-            let (columns, cells): (Vec<_>, Vec<_>) = (info.fields().into_iter())
-                .map(|(name, cell)| (Column::for_programs(name), cell))
-                .unzip();
-            let mut table = Table::new(format, &columns)?;
-            table.row(&cells)?;
-            table.finish()?;
+            let field = |(name, cell)| (Column::for_programs(name), cell);
+            Table::print_fields(format, [info.fields().into_iter().map(field).collect()])?;
         }
     }
     Ok(status)
@@ -94,8 +92,33 @@ fn gather(args: &Args) -> anyhow::Result<Info> {
         return Ok(Info { summary, ..info });
     }
     let _reading = progress::spinner("reading");
-    scan::scan(source, &args.input, &mut info).with_context(|| shown(path))?;
+    scan(source, args.input.memory_budget, &mut info).with_context(|| shown(path))?;
     Ok(info)
+}
+
+/// Reads a whole trace once, to count what it holds and set that beside the kernel's accounting.
+fn scan(mut source: Box<dyn Source>, memory_budget: u64, info: &mut Info) -> anyhow::Result<()> {
+    let (census, mut profiler) = (info.census.insert(Census::default()), None);
+    while let Some(block) = source.next_block()? {
+        if census.bytes_with(&block) > memory_budget {
+            bail!(
+                "counting its distinct pages needs more than --memory-budget; raise that, or cut the trace with --from, --to or --object"
+            );
+        }
+        let detail = source.detail();
+        if info.summary.epochs == 0 && detail.is_some_and(|it| it.charge.is_some()) {
+            profiler = Some(Profiler::new(&info.header, &Settings::default()));
+        }
+        if let (Some(profiler), Block::Epoch(epoch)) = (&mut profiler, &block) {
+            profiler.add(epoch, detail);
+        }
+        info.summary.add(&block);
+        census.add(&block);
+        (detail.iter().flat_map(|it| &it.workloads)).for_each(|it| census.add_workload(it));
+    }
+    info.losses = source.losses();
+    info.accounting = profiler.and_then(|it| Accounting::of(&it.finish(&info.losses)));
+    Ok(())
 }
 
 fn print_processes(census: &Census, format: Format) -> io::Result<()> {
@@ -139,8 +162,7 @@ impl Info {
     /// When the first epoch began, in UTC.
     fn started(&self) -> Option<String> {
         let ns = (self.header.started_unix_ns?).checked_add(self.summary.start_ns.unwrap_or(0))?;
-        let time = UNIX_EPOCH + Duration::from_nanos(ns);
-        Some(humantime::format_rfc3339_seconds(time).to_string())
+        Some(utc(ns / 1_000_000_000))
     }
 
     /// Each caveat, with the number of times that it was raised unless it always holds.

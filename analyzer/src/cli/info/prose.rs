@@ -2,8 +2,9 @@
 
 use super::Info;
 use crate::cli::input::shown;
-use crate::cli::table::{bold, format_nanos};
+use crate::cli::terminal::{bold, print_wrapped};
 use pagetrail::advise::Share;
+use pagetrail::words::{plural, precise_time};
 use pagetrail_formats::WriteTracking;
 use pagetrail_formats::units::{format_bytes, format_count};
 use std::collections::BTreeSet;
@@ -11,7 +12,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 const LABEL_WIDTH: usize = 12;
-const TEXT_WIDTH: usize = 86;
+const WIDTH: usize = 97;
 const NAMED_WORKLOADS: usize = 12;
 
 #[derive(Default)]
@@ -36,7 +37,6 @@ impl Lines {
 }
 
 pub fn print(info: &Info, path: &Path) -> io::Result<()> {
-    let mut out = io::stdout().lock();
     let sections = [
         recorded(info, path),
         contents(info),
@@ -50,42 +50,17 @@ pub fn print(info: &Info, path: &Path) -> io::Result<()> {
         .enumerate()
     {
         if nth > 0 {
-            writeln!(out)?;
+            writeln!(io::stdout())?;
         }
         for (label, text) in &lines.0 {
-            let label = bold(&format!("{label:LABEL_WIDTH$}")).to_string();
-            writeln!(out, "{label}{}", wrap(text))?;
+            print_wrapped(&bold(&format!("{label:LABEL_WIDTH$}")), text, WIDTH)?;
         }
     }
     Ok(())
 }
 
-fn wrap(text: &str) -> String {
-    let (mut wrapped, mut column) = (String::new(), 0);
-    for word in text.split_inclusive(' ') {
-        let width = word.chars().count();
-        if column > 0 && column + width > TEXT_WIDTH {
-            wrapped.truncate(wrapped.trim_end().len());
-            wrapped += &format!("\n{:LABEL_WIDTH$}", "");
-            column = 0;
-        }
-        wrapped += word;
-        column += width;
-    }
-    wrapped
-}
-
 fn time(ns: u64) -> String {
-    format_nanos(ns as f64)
-}
-
-fn counted(count: u64, noun: &str) -> String {
-    let ending = match count {
-        1 => "",
-        _ if noun.ends_with('s') => "es",
-        _ => "s",
-    };
-    format!("{} {noun}{ending}", format_count(count))
+    precise_time(ns as f64)
 }
 
 fn percent(part: u64, whole: u64) -> String {
@@ -175,13 +150,8 @@ fn contents(info: &Info) -> Lines {
     lines.add(
         "Footprint",
         [
-            footprint.map(|pages| {
-                format!(
-                    "{} ({})",
-                    size(info, pages),
-                    counted(pages, "distinct page")
-                )
-            }),
+            footprint
+                .map(|pages| format!("{} ({})", size(info, pages), plural(pages, "distinct page"))),
             largest.map(|pages| format!("{} in the largest epoch", size(info, pages))),
         ],
     );
@@ -209,8 +179,8 @@ fn contents(info: &Info) -> Lines {
     lines.add(
         "Kernel saw",
         [
-            summary.minor_faults.map(|n| counted(n, "minor fault")),
-            summary.major_faults.map(|n| counted(n, "major fault")),
+            summary.minor_faults.map(|n| plural(n, "minor fault")),
+            summary.major_faults.map(|n| plural(n, "major fault")),
             summary
                 .peak_resident_pages
                 .filter(|&pages| pages > 0)
@@ -222,7 +192,7 @@ fn contents(info: &Info) -> Lines {
     lines.add(
         "Pressure",
         [
-            summary.refaults.map(|n| counted(n, "refault")),
+            summary.refaults.map(|n| plural(n, "refault")),
             summary
                 .pressure_ns
                 .map(|ns| format!("{} of waiting for memory", time(ns))),
@@ -294,8 +264,8 @@ fn quality(info: &Info) -> Lines {
         lines.add(
             "Quality",
             [
-                Some(counted(summary.late_epochs, "late epoch") + &worst.unwrap_or_default()),
-                Some(counted(summary.lost_events, "lost event")),
+                Some(plural(summary.late_epochs, "late epoch") + &worst.unwrap_or_default()),
+                Some(plural(summary.lost_events, "lost event")),
             ],
         );
     }
@@ -318,7 +288,7 @@ fn quality(info: &Info) -> Lines {
         },
     );
     for (caveat, times) in info.caveats() {
-        let times = times.map_or(String::new(), |n| format!(", in {}", counted(n, "epoch")));
+        let times = times.map_or(String::new(), |n| format!(", in {}", plural(n, "epoch")));
         let label = if caveat.hides_pages {
             "Not seen"
         } else {

@@ -36,22 +36,7 @@ pub fn print(
         print_preface(trace, &lines)?;
     }
     let shown = Shown::new(trace, &lines, args);
-    let columns: Vec<Column> = shown
-        .fields(&lines[0])
-        .into_iter()
-        .map(|(column, _)| column)
-        .collect();
-    let mut table = Table::new(format, &columns)?;
-    for line in &lines {
-        table.row(
-            &shown
-                .fields(line)
-                .into_iter()
-                .map(|(_, cell)| cell)
-                .collect::<Vec<_>>(),
-        )?;
-    }
-    table.finish()?;
+    Table::print_fields(format, lines.iter().map(|line| shown.fields(line)))?;
     warn_about(trace, &lines);
     Ok(())
 }
@@ -61,23 +46,16 @@ fn lines<'a>(
     outcomes: &'a [Vec<Outcome>],
     unresolved: &[u64],
 ) -> Vec<Line<'a>> {
-    let baseline = |name| {
-        policies
-            .iter()
-            .position(|policy| policy.name() == Some(name))
-            .map(|at| &outcomes[at])
-    };
-    let (min, clock) = (baseline("min"), baseline("global-clock"));
     let mut lines = Vec::new();
     for (policy, row) in policies.iter().zip(outcomes) {
         for (nth, (outcome, anomaly)) in row.iter().zip(anomalies(row)).enumerate() {
-            let min = min.map(|row| &row[nth]);
+            let (measures, min) = Measures::in_sweep(outcome, policies, outcomes, nth);
             lines.push(Line {
                 policy,
                 nth,
                 outcome,
                 min,
-                measures: Measures::new(outcome, min, clock.map(|row| &row[nth])),
+                measures,
                 below_resolution: unresolved.contains(&outcome.frames),
                 anomaly,
             });

@@ -1,5 +1,6 @@
 //! A value in a table, as people and as programs read it.
 
+use pagetrail::words::precise_time;
 use pagetrail_formats::Name;
 use pagetrail_formats::units::{format_bytes, format_count};
 use std::io::{self, Write};
@@ -40,7 +41,7 @@ impl Cell {
             Self::Bytes(bytes) => format_bytes(*bytes),
             Self::Real(value) => format!("{value:.2}"),
             Self::Share(share) => format!("{:.1}%", share * 100.0),
-            Self::Nanos(ns) => format_nanos(*ns),
+            Self::Nanos(ns) => precise_time(*ns),
             Self::Flag(flag) => if *flag { "yes" } else { "no" }.to_owned(),
         }
     }
@@ -82,37 +83,6 @@ impl Cell {
             Self::Flag(flag) => write!(out, "{}", u8::from(*flag)),
         }
     }
-}
-
-/// As `2026-03-01T14:00:00Z`; `None` after the year 9999, where the calendar ends.
-pub fn utc(unix_seconds: u64) -> Option<String> {
-    let time = || std::time::UNIX_EPOCH + std::time::Duration::from_secs(unix_seconds);
-    (unix_seconds < 253_402_300_800).then(|| humantime::format_rfc3339_seconds(time()).to_string())
-}
-
-/// A time to about three digits: `850 ns`, `1.20 ms`, `3.5 min`.
-pub fn format_nanos(ns: f64) -> String {
-    const UNITS: [(f64, &str); 6] = [
-        (3600e9, "h"),
-        (60e9, "min"),
-        (1e9, "s"),
-        (1e6, "ms"),
-        (1e3, "us"),
-        (1.0, "ns"),
-    ];
-    let (size, unit) = UNITS
-        .into_iter()
-        .find(|&(size, _)| ns >= size)
-        .unwrap_or((1e9, "s"));
-    let value = ns / size;
-    let decimals = if value >= 100.0 || value.fract() == 0.0 {
-        0
-    } else if value >= 10.0 {
-        1
-    } else {
-        2
-    };
-    format!("{value:.decimals$} {unit}")
 }
 
 impl From<&str> for Cell {

@@ -1,146 +1,133 @@
-//! Lines up a table for people, within the terminal's width.
+//! Lines up a table for people. On a screen, text that has no room wraps within its column.
 
 use super::Cell;
-use std::io::{self, IsTerminal, Write};
-use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+use crate::cli::terminal::elide;
+use comfy_table::{CellAlignment, ColumnConstraint, ContentArrangement, Table, Width, presets};
+use unicode_width::UnicodeWidthStr;
 
-const GAP: &str = "  ";
+const GAP: u16 = 2;
 /// Text is not squeezed to less than this.
 const NARROWEST: usize = 16;
-/// Off a screen, a cell wider than this and than twice the median sticks out of its own row only.
+/// A cell wider than this and than twice the median does not widen its column.
 const ROOMY: usize = 60;
-
-/// The terminal's width, or `COLUMNS`; `None` where output is not for a screen.
-pub fn screen_width() -> Option<usize> {
-    let measured =
-        || terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| width.0.into());
-    std::env::var("COLUMNS")
-        .ok()
-        .and_then(|text| text.parse().ok())
-        .or_else(measured)
-}
-
-/// `text` in bold, if standard output is a terminal and `NO_COLOR` is not set.
-pub fn bold(text: &str) -> String {
-    let plain = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-    match io::stdout().is_terminal() && !plain {
-        true => format!("\x1b[1m{text}\x1b[0m"),
-        false => text.to_owned(),
-    }
-}
+/// comfy-table adds widths in 16 bits.
+const LONGEST: usize = 30_000;
 
 struct Track {
     width: usize,
     is_text: bool,
-    /// Whether longer text is cut down to the width.
-    squeezed: bool,
 }
 
 /// The columns' widths, settled from the first rows.
-pub(super) struct Grid(Vec<Track>);
-
-impl Grid {
-    pub fn fit(titles: &[Cell], rows: &[Vec<Cell>], screen: Option<usize>) -> Self {
-        let track = |(at, title): (usize, &Cell)| {
-            let cells = rows.iter().map(move |row| &row[at]);
-            let all = cells.clone().chain([title]);
-            let mut widths: Vec<_> = all.map(|cell| cell.for_people().width()).collect();
-            widths.sort_unstable();
-            let widest = ROOMY.max(2 * widths[widths.len() / 2]);
-            widths.retain(|&width| screen.is_some() || width <= widest);
-            Track {
-                width: widths.pop().unwrap_or(0),
-                is_text: cells.clone().any(|cell| matches!(cell, Cell::Text(_))),
-                squeezed: false,
-            }
-        };
-        let mut tracks: Vec<Track> = titles.iter().enumerate().map(track).collect();
-        let total = tracks
-            .iter()
-            .map(|track| track.width + GAP.len())
-            .sum::<usize>();
-        for _ in screen.unwrap_or(usize::MAX)..total.saturating_sub(GAP.len()) {
-            let squeezable = tracks
-                .iter_mut()
-                .filter(|track| track.is_text && track.width > NARROWEST);
-            let Some(widest) = squeezable.max_by_key(|track| track.width) else {
-                break;
-            };
-            widest.width -= 1;
-            widest.squeezed = true;
-        }
-        Self(tracks)
-    }
-
-    pub fn line(&self, row: &[Cell]) -> String {
-        let cells = self.0.iter().zip(row).map(|(track, cell)| {
-            let text = cell.for_people();
-            let text = if track.squeezed {
-                elide(&text, track.width)
-            } else {
-                text
-            };
-            let padding = " ".repeat(track.width.saturating_sub(text.width()));
-            if track.is_text {
-                text + &padding
-            } else {
-                padding + &text
-            }
-        });
-        cells.collect::<Vec<_>>().join(GAP).trim_end().to_owned()
-    }
-
-    pub fn write(&self, row: &[Cell], out: &mut impl Write) -> io::Result<()> {
-        writeln!(out, "{}", self.line(row))
-    }
+pub(super) struct Grid {
+    tracks: Vec<Track>,
+    screen: Option<usize>,
 }
 
-/// Cuts out the middle, since a path's end says the most.
-pub fn elide(text: &str, width: usize) -> String {
-    fn fitting(chars: impl Iterator<Item = char>, mut room: usize) -> Vec<char> {
-        chars
-            .take_while(|c| {
-                room.checked_sub(c.width().unwrap_or(0))
-                    .map(|left| room = left)
-                    .is_some()
-            })
+impl Grid {
+    /// The first of `rows` has the titles.
+    pub fn fit(rows: &[Vec<Cell>], screen: Option<usize>) -> Self {
+        let track = |at: usize| {
+            let mut widths = Vec::from_iter(rows.iter().map(|row| row[at].for_people().width()));
+            widths.sort_unstable();
+            let widest = (2 * widths[widths.len() / 2]).clamp(ROOMY, LONGEST);
+            Track {
+                width: widths
+                    .into_iter()
+                    .rfind(|&width| width <= widest)
+                    .unwrap_or(0),
+                is_text: rows[1..].iter().any(|row| matches!(row[at], Cell::Text(_))),
+            }
+        };
+        let tracks = (0..rows[0].len()).map(track).collect();
+        Self { tracks, screen }
+    }
+
+    pub fn lines(&self, rows: &[Vec<Cell>]) -> Vec<String> {
+        let text = |(cell, track): (&Cell, &Track)| match self.screen {
+            Some(_) => elide(&cell.for_people(), track.width.max(2 * ROOMY)),
+            None => elide(&cell.for_people(), LONGEST),
+        };
+        let row = |cells: &Vec<Cell>| Vec::from_iter(cells.iter().zip(&self.tracks).map(text));
+        let rows = Vec::from_iter(rows.iter().map(row));
+        // Off a screen, a cell that is too long sticks out of its own row only.
+        let fits = |row: &[String]| {
+            let mut cells = row.iter().zip(&self.tracks);
+            self.screen.is_some() || cells.all(|(text, track)| text.width() <= track.width)
+        };
+        let runs = rows.chunk_by(|a, b| fits(a) && fits(b));
+        (runs.flat_map(|rows| self.table(rows).lines().collect::<Vec<_>>()))
+            .map(|line| line.trim_end().to_owned())
             .collect()
     }
-    if text.width() <= width {
-        return text.to_owned();
+
+    fn table(&self, rows: &[Vec<String>]) -> Table {
+        let mut table = Table::new();
+        table.load_style(presets::NOTHING).add_rows(rows);
+        if let Some(width) = self.screen {
+            table.set_content_arrangement(ContentArrangement::Dynamic);
+            table.set_width(width.min(LONGEST) as u16 + GAP);
+        }
+        let at_least = |width| ColumnConstraint::LowerBoundary(Width::Fixed(width as u16 + GAP));
+        for (column, track) in table.column_iter_mut().zip(&self.tracks) {
+            column.set_padding((0, GAP));
+            column.set_constraint(match self.screen {
+                Some(_) if track.is_text => at_least(track.width.min(NARROWEST)),
+                Some(_) => ColumnConstraint::ContentWidth,
+                None => at_least(track.width),
+            });
+            if !track.is_text {
+                column.set_cell_alignment(CellAlignment::Right);
+            }
+        }
+        table
     }
-    let head = fitting(text.chars(), width / 3);
-    let tail = fitting(text.chars().rev(), (width - width / 3).saturating_sub(1));
-    head.into_iter()
-        .chain(['…'])
-        .chain(tail.into_iter().rev())
-        .collect()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn lines(names: &[&str], screen: Option<usize>) -> Vec<String> {
+        let mut rows = vec![vec!["name".into(), "size".into()]];
+        rows.extend(
+            names
+                .iter()
+                .map(|&name| vec![name.into(), Cell::Bytes(1 << 20)]),
+        );
+        Grid::fit(&rows, screen).lines(&rows)
+    }
+
     #[test]
     fn a_long_name_gives_way_to_the_numbers() {
-        let row = vec![
-            Cell::from("/usr/lib/x86_64-linux-gnu/libc.so.6"),
-            Cell::Count(12_345),
-        ];
-        let grid = Grid::fit(
-            &["name".into(), "pages".into()],
-            std::slice::from_ref(&row),
-            Some(29),
+        assert_eq!(
+            lines(&["/usr/lib/x86_64-linux-gnu/libc.so.6"], Some(29))[1..],
+            ["/usr/lib/x86_64-lin  1.00 MiB", "ux-gnu/libc.so.6"]
         );
-        assert_eq!(grid.line(&row), "/usr/li…gnu/libc.so.6  12,345");
     }
 
     #[test]
     fn one_long_name_stays_whole_and_pads_no_other_row() {
         let long = "x".repeat(5000);
-        let rows = ["heap", &long].map(|name| vec![Cell::from(name), Cell::Count(7)]);
-        let grid = Grid::fit(&["name".into(), "pages".into()], &rows, None);
-        assert_eq!(grid.line(&rows[0]), "heap      7");
-        assert_eq!(grid.line(&rows[1]), format!("{long}      7"));
+        assert_eq!(
+            lines(&["heap", &long, "a"], None)[1..],
+            [
+                "heap  1.00 MiB",
+                &format!("{long}  1.00 MiB"),
+                "a     1.00 MiB"
+            ]
+        );
+    }
+
+    #[test]
+    fn no_name_is_too_long_and_no_screen_too_narrow() {
+        let long = "界".repeat(40_000);
+        for screen in [None, Some(0), Some(80), Some(usize::MAX)] {
+            let lines = lines(&[&long, &long], screen);
+            assert_eq!(
+                lines.iter().filter(|it| it.ends_with("1.00 MiB")).count(),
+                2
+            );
+        }
     }
 }

@@ -3,13 +3,13 @@
 mod cell;
 mod grid;
 
-pub use cell::{Cell, format_nanos, utc};
-pub use grid::{bold, elide, screen_width};
+pub use cell::Cell;
 
+use super::terminal::{bold, screen_width};
 use grid::Grid;
 use std::io::{self, BufWriter, Write};
 
-/// Rows held back to settle the columns' widths. Later rows stream.
+/// People get rows in batches of this many, the first of which settles the columns' widths.
 const MEASURED_ROWS: usize = 2000;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -82,6 +82,27 @@ impl Table {
     pub fn new(format: Format, columns: &[Column]) -> io::Result<Self> {
         Self::writing_to(io::stdout(), format, columns)
     }
+
+    /// Prints a whole table.
+    pub fn print<R: AsRef<[Cell]>>(
+        format: Format,
+        columns: &[Column],
+        rows: impl IntoIterator<Item = R>,
+    ) -> io::Result<()> {
+        let mut table = Self::new(format, columns)?;
+        (rows.into_iter()).try_for_each(|row| table.row(row.as_ref()))?;
+        table.finish()
+    }
+
+    /// The same, for rows that each name their columns. There must be one.
+    pub fn print_fields(
+        format: Format,
+        rows: impl IntoIterator<Item = Vec<(Column, Cell)>>,
+    ) -> io::Result<()> {
+        let unzip = |row: Vec<(Column, Cell)>| row.into_iter().unzip();
+        let (columns, rows): (Vec<Vec<_>>, Vec<Vec<_>>) = rows.into_iter().map(unzip).unzip();
+        Self::print(format, &columns[0], rows)
+    }
 }
 
 impl<W: Write> Table<W> {
@@ -130,7 +151,7 @@ impl<W: Write> Table<W> {
                         .map(|&(at, _)| cells[at].clone())
                         .collect(),
                 );
-                if self.grid.is_some() || self.held.len() == MEASURED_ROWS {
+                if self.held.len() == MEASURED_ROWS {
                     self.write_held()?;
                 }
                 Ok(())
@@ -163,17 +184,16 @@ impl<W: Write> Table<W> {
     }
 
     fn write_held(&mut self) -> io::Result<()> {
-        let grid = match &mut self.grid {
-            Some(grid) => grid,
-            none => {
-                let titles: Vec<Cell> = self.shown.iter().map(|&(_, title)| title.into()).collect();
-                let grid = none.insert(Grid::fit(&titles, &self.held, screen_width()));
-                writeln!(self.out, "{}", bold(&grid.line(&titles)))?;
-                grid
-            }
-        };
-        self.held
-            .drain(..)
-            .try_for_each(|row| grid.write(&row, &mut self.out))
+        let is_first = self.grid.is_none();
+        if is_first {
+            let titles = self.shown.iter().map(|&(_, title)| title.into());
+            self.held.insert(0, titles.collect());
+        }
+        let grid = (self.grid).get_or_insert_with(|| Grid::fit(&self.held, screen_width()));
+        let mut lines = grid.lines(&std::mem::take(&mut self.held));
+        if is_first {
+            lines[0] = bold(&lines[0]);
+        }
+        (lines.iter()).try_for_each(|line| writeln!(self.out, "{line}"))
     }
 }

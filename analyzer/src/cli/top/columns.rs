@@ -1,7 +1,8 @@
 //! The columns of the two lists, and their order.
 
 use super::words::{percent, rate, size};
-use crate::cli::table::{Cell, elide};
+use crate::cli::table::Cell;
+use crate::cli::terminal::elide;
 use pagetrail::watch::{Holding, Row};
 use pagetrail_formats::ObjectKind;
 use std::cmp::Ordering;

@@ -4,7 +4,7 @@ use super::columns::{self, Column, HOLDINGS, WORKLOADS};
 use super::feed::Seen;
 use super::view::View;
 use super::words::{self, percent, size};
-use crate::cli::table::elide;
+use crate::cli::terminal::elide;
 use pagetrail::watch::{Frame, Row, State};
 use pagetrail_formats::Name;
 use ratatui::layout::Constraint::{Fill, Length};

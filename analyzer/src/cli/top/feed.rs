@@ -218,7 +218,7 @@ impl Reader {
             let is_due = watch.add(&epoch, source.detail(), stride);
             let is_shown = self.pace == Pace::Frames && watch.unix_ns() >= self.since;
             note(&mut watch, is_due && is_shown, source.losses());
-            let end = Duration::from_nanos(epoch.start_ns.saturating_add(epoch.duration_ns));
+            let end = Duration::from_nanos(epoch.end_ns());
             let is_enough = self.is_ours && matches!(self.pace, Pace::Once(least) if end >= least);
             if is_enough || self.stop.load(Relaxed) {
                 break;

@@ -13,7 +13,7 @@ mod view;
 mod words;
 
 use super::Status;
-use super::handover::flag;
+use super::handover::flags;
 use super::input::parse_time;
 use super::recorder::TargetArgs;
 use super::table::{Format, FormatArgs};
@@ -64,8 +64,7 @@ pub struct Args {
 impl Args {
     /// Those that are for a recorder of its own.
     fn flags(&self) -> Vec<OsString> {
-        let given = [("epoch", &self.epoch), ("max-cpu", &self.max_cpu)].into_iter();
-        Vec::from_iter(given.filter_map(|(name, value)| Some(flag(name, value.as_ref()?))))
+        flags([("epoch", &self.epoch), ("max-cpu", &self.max_cpu)])
     }
 }
 

@@ -2,8 +2,8 @@
 
 use super::feed::Feed;
 use super::words;
-use crate::cli::advise::print_sentences;
 use crate::cli::table::{Cell, Column, Format, Table};
+use crate::cli::terminal::print_sentences;
 use crate::cli::{Status, progress, warn};
 use anyhow::anyhow;
 use pagetrail::watch::{Frame, Row};
@@ -60,7 +60,7 @@ pub fn print(mut feed: Feed, format: Format) -> anyhow::Result<Status> {
         }
     }
     (seen.losses.iter()).for_each(|loss| warn(format_args!("{}: {loss}", feed.title)));
-    read.map(|()| words::status(&seen.losses))
+    read.map(|()| Status::having_lost(&seen.losses))
 }
 
 fn cells(frame: &Frame, row: &Row) -> Vec<Cell> {

@@ -81,7 +81,7 @@ pub fn run(mut feed: Feed) -> Result<Status> {
     seen.messages.iter().for_each(say);
     (seen.losses.iter()).for_each(|loss| warn(format_args!("{}: {loss}", feed.title)));
     shown.and(seen.failure.take().map_or(Ok(()), Err))?;
-    Ok(words::status(&seen.losses))
+    Ok(Status::having_lost(&seen.losses))
 }
 
 fn show(feed: &mut Feed) -> Result<()> {
@@ -90,7 +90,7 @@ fn show(feed: &mut Feed) -> Result<()> {
     // On a terminal that has gone, reading an event never returns.
     let (pass_on, events) = mpsc::channel();
     std::thread::spawn(move || while event::read().is_ok_and(|it| pass_on.send(it).is_ok()) {});
-    let has_colour = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+    let has_colour = crate::cli::terminal::has_colour();
     let (mut view, mut scroll, mut drawn) = (View::default(), Default::default(), None);
     while !view.has_quit && !feed.stop.load(Relaxed) {
         if feed.has_ended() {

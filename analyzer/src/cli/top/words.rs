@@ -1,9 +1,7 @@
 //! Figures and sentences, short enough for 80 columns.
 
-use crate::cli::Status;
-use crate::cli::table::utc;
 use pagetrail::watch::{Frame, Row};
-use pagetrail_formats::Loss;
+use pagetrail::words::utc;
 use pagetrail_formats::units::format_bytes;
 
 /// `232M`, `1.79G`.
@@ -35,11 +33,11 @@ pub fn percent(share: f64) -> String {
 }
 
 pub fn time(ns: u64) -> String {
-    pagetrail::advise::time(ns as f64)
+    pagetrail::words::time(ns as f64)
 }
 
 pub fn date(unix_ns: u64) -> String {
-    let text = utc(unix_ns / 1_000_000_000).unwrap_or_default();
+    let text = utc(unix_ns / 1_000_000_000);
     text.replace('T', " ").replace('Z', " UTC")
 }
 
@@ -99,11 +97,4 @@ pub fn advice(row: &Row) -> String {
 
 pub fn no_epoch(title: &str) -> String {
     format!("{title}: there is no epoch to show yet; check the file and --to, or try again")
-}
-
-pub fn status(losses: &[Loss]) -> Status {
-    match losses {
-        [] => Status::Done,
-        _ => Status::Partial,
-    }
 }

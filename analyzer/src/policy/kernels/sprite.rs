@@ -101,13 +101,13 @@ impl Policy for Sprite {
 
 #[cfg(test)]
 mod tests {
-    use crate::testing::{file_and_heap, victims};
+    use crate::testing::{heap_and_file, victims};
 
     #[test]
     fn file_pages_age_faster() {
         // Page 100 is the heap's. At time 3 the hand finds it referenced, so file page 1 goes. Then
         // its age is 1, 2, 3, 4, 5 at the misses, while the older file page's is always 2.
-        let trace = file_and_heap("100 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8");
+        let trace = heap_and_file([100, 1, 2, 3, 4, 5, 6, 7, 8]);
         assert_eq!(victims("sprite:bias=1", &trace, 3), [1, 2, 3, 100, 4, 5]);
         assert_eq!(victims("sprite", &trace, 3), [1, 2, 3, 4, 5, 100]);
     }

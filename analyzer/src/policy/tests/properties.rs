@@ -3,7 +3,7 @@
 use crate::generate::{into_blocks, looping, zipf};
 use crate::policy::{ALL, PolicySpec, Values};
 use crate::replay::{Change, Hint, Machine, Outcome, replay};
-use crate::testing::{load, random_activity};
+use crate::testing::{epoch, load, random_activity};
 use crate::trace::{ObjectIndex, Trace};
 use fastrand::Rng;
 use pagetrail_formats::{
@@ -317,11 +317,7 @@ fn the_longest_gap_between_epochs_is_harmless() {
     let rng = &mut Rng::with_seed(1);
     let trace = load([0, 1, 1 << 40, u64::MAX - 1, u64::MAX].map(|index| {
         let activity = vec![random_activity(ObjectId(0), rng)];
-        Block::Epoch(Epoch {
-            index,
-            activity,
-            ..Epoch::default()
-        })
+        Block::Epoch(epoch(index, &[], activity))
     }));
     for kind in ALL {
         assert!(

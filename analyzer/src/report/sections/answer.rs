@@ -1,12 +1,13 @@
 //! The advice: how much memory, because of what, and what to change.
 
 use crate::Result;
-use crate::advise::{Advice, Bound, Need, time};
+use crate::advise::{Advice, Bound, Need};
 use crate::report::Options;
 use crate::report::blocks::{Block, Cell, Section, Table, Tile};
 use crate::report::study::Study;
 use crate::report::text::Text;
-use pagetrail_formats::units::{format_bytes, format_count};
+use crate::words::time;
+use pagetrail_formats::units::format_bytes;
 
 const MOST_SENTENCES: usize = 12;
 
@@ -119,14 +120,14 @@ fn other_host(need: &Need, other: &Need) -> Tile {
 fn causes(advice: &Advice) -> Option<Block> {
     let rows = advice.causes.iter().map(|cause| {
         let subject = &cause.subject;
-        let name = match subject.objects {
-            0 | 1 => subject.to_string(),
-            count => format!("{subject} ({} objects)", format_count(count as u64)),
-        };
         let class = subject
             .class
             .map_or(Cell::words(subject.class_name()), Cell::class);
-        vec![Cell::name(&name), class, Cell::bytes(cause.bytes)]
+        vec![
+            Cell::name(&subject.label()),
+            class,
+            Cell::bytes(cause.bytes),
+        ]
     });
     let table = Table::new(&["The need is made of", "Class", "Holds"], rows.collect());
     (!advice.causes.is_empty()).then_some(Block::Table(table))

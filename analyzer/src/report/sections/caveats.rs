@@ -1,11 +1,11 @@
 //! What the recording did not see, and what else qualifies the figures.
 
 use crate::Result;
-use crate::advise::{Advice, percent, plural};
+use crate::advise::Advice;
 use crate::report::blocks::{Block, Section};
 use crate::report::study::{Study, sampling_remark};
 use crate::report::text::Text;
-use crate::trace::EpochFacts;
+use crate::words::{percent, plural};
 use pagetrail_formats::thinned;
 
 const TITLE: &str = "Caveats about the recording";
@@ -27,16 +27,8 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
 
 /// For a workload that is not loaded.
 pub fn of(advice: &Advice) -> Option<Section> {
-    let notes = capped(unsaid(advice));
+    let notes = capped(advice.unsaid());
     (!notes.is_empty()).then(|| Section::new("Caveats", TITLE, vec![Block::List(notes)]))
-}
-
-/// The advice's doubts and notes that its summary had no room for.
-fn unsaid(advice: &Advice) -> Vec<String> {
-    let all = advice.doubts.iter().chain(&advice.notes);
-    (all.map(|note| note.text.clone()))
-        .filter(|text| !advice.summary.contains(text))
-        .collect()
 }
 
 /// What can make a figure too low, or a class wrong.
@@ -48,7 +40,7 @@ fn warnings(study: &Study) -> Vec<String> {
         .iter()
         .map(|text| sentence(text))
         .collect();
-    if let count @ 1.. = count_epochs(study, |epoch| epoch.quality.lost_events > 0) {
+    if let count @ 1.. = trace.lossy_epochs() {
         let epochs = plural(count, "epoch");
         warnings.push(format!(
             "Pages may be missing: kernel events were lost in {epochs}."
@@ -70,7 +62,7 @@ fn warnings(study: &Study) -> Vec<String> {
 fn notes(study: &Study) -> Vec<String> {
     let trace = study.trace;
     let advised = |code| study.advice.notes.iter().any(|note| note.code == code);
-    let mut notes = unsaid(&study.advice);
+    let mut notes = study.advice.unsaid();
     if study.sample.sample_share().is_some() && !advised("sampled") {
         notes.push(format!(
             "Page-ins are not exact.{} --exact replays them all.",
@@ -85,7 +77,7 @@ fn notes(study: &Study) -> Vec<String> {
             percent(coarse)
         ));
     }
-    if let late @ 1.. = count_epochs(study, |epoch| epoch.quality.late_ns.is_some()) {
+    if let late @ 1.. = trace.late_epochs() {
         let all = plural(trace.epochs().len() as u64, "epoch");
         notes.push(format!(
             "{late} of {all} ended late, and a longer epoch holds more pages."
@@ -97,15 +89,6 @@ fn notes(study: &Study) -> Vec<String> {
         .filter(|it| !it.hides_pages && !thinned::is_one(it));
     notes.extend(rough.map(|caveat| caveat.text.to_string()));
     notes
-}
-
-fn count_epochs(study: &Study, wanted: fn(&EpochFacts) -> bool) -> u64 {
-    study
-        .trace
-        .epochs()
-        .iter()
-        .filter(|epoch| wanted(epoch))
-        .count() as u64
 }
 
 /// One of our own messages, as a sentence.

@@ -1,13 +1,13 @@
 //! Objects and their pages against time, coloured by class. Pages never used take no room.
 
 use crate::Result;
-use crate::advise::plural;
 use crate::classify::{Class, ObjectVerdict, directory};
 use crate::report::blocks::{Block, Section};
 use crate::report::chart::{Axis, HeatMap, SizeUnit};
 use crate::report::study::{Study, label, place};
 use crate::report::text::Text;
 use crate::trace::{EpochFacts, ObjectFacts, Page, Pages, Visitor};
+use crate::words::plural;
 use std::collections::BTreeMap;
 
 /// Each band may add one more, that is not full.
@@ -19,7 +19,7 @@ const LEVELS: f64 = 15.0;
 pub fn section(study: &Study) -> Result<Option<Section>> {
     let footprint = study.trace.footprint();
     let row_pages = footprint.div_ceil(MOST_ROWS);
-    let unit = SizeUnit::fitting(study.bytes(footprint));
+    let unit = SizeUnit::fitting(study.trace.bytes(footprint));
     let (mut bands, mut labels, mut rows, mut above) = (Vec::new(), Vec::new(), Vec::new(), 0);
     let mut row_of = vec![0; study.trace.layout().page_ids()];
     for (name, members) in group(study) {
@@ -32,7 +32,10 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
         for row in pages.chunks(row_pages as usize) {
             row.iter()
                 .for_each(|page| row_of[page.index()] = rows.len() as u16);
-            labels.push((unit.of(study.bytes(above)), describe(study, row, &name)));
+            labels.push((
+                unit.of(study.trace.bytes(above)),
+                describe(study, row, &name),
+            ));
             rows.push(row.len() as u64);
             above += row.len() as u64;
         }
@@ -42,7 +45,7 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
         title: "Pages against time",
         x: study.timeline.axis(),
         y: Axis::new("Pages used, gaps collapsed", unit.name)
-            .spanning(0.0, unit.of(study.bytes(footprint))),
+            .spanning(0.0, unit.of(study.trace.bytes(footprint))),
         columns: study.timeline.columns(),
         column_width: study.timeline.column_width(),
         measure: if is_string {

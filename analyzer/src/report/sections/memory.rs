@@ -18,9 +18,9 @@ pub fn section(study: &Study) -> Result<Option<Section>> {
         .map(|c| c.kept.max(c.resident.max(c.charged).unwrap_or(0)))
         .max()
         .unwrap_or(0);
-    let unit = SizeUnit::fitting(study.bytes(highest));
+    let unit = SizeUnit::fitting(study.trace.bytes(highest));
     let series = |name, mark, colour, pages: &dyn Fn(&Column) -> Option<u64>| {
-        let size = |column: usize| Some(unit.of(study.bytes(pages(&columns[column])?)));
+        let size = |column: usize| Some(unit.of(study.trace.bytes(pages(&columns[column])?)));
         Series::new(name, mark, colour, study.timeline.steps(size))
     };
     let used = Class::ALL.map(|class| {
@@ -87,7 +87,7 @@ fn measure(study: &Study) -> Result<Vec<Column>> {
     let balances = study.advice.accounting.iter().flat_map(|all| &all.epochs);
     for (epoch, balance) in study.trace.epochs().iter().zip(balances) {
         let charged = &mut meter.columns[study.timeline.column(epoch)].charged;
-        *charged = (*charged).max(Some(balance.charged_bytes / study.bytes(1)));
+        *charged = (*charged).max(Some(balance.charged_bytes / study.trace.bytes(1)));
     }
     Ok(meter.columns)
 }

@@ -1,10 +1,10 @@
 //! The classes: in all, and by object, range and directory.
 
 use crate::Result;
-use crate::advise::{percent, plural};
 use crate::classify::{Class, Group, Namesakes, ObjectVerdict, Verdict};
 use crate::report::blocks::{Block, Cell, Section, Table, Tile};
 use crate::report::study::{Study, label, place};
+use crate::words::{percent, plural};
 use std::collections::BTreeMap;
 
 const MOST_OBJECTS: usize = 1000;
@@ -107,7 +107,7 @@ fn verdict_row(study: &Study, name: &str, detail: Cell, verdict: &Verdict) -> Ve
     vec![
         Cell::name(name),
         detail,
-        Cell::bytes(study.bytes(verdict.pages.total())),
+        Cell::bytes(study.trace.bytes(verdict.pages.total())),
         Cell::class(verdict.class),
         Cell::figure(
             verdict.confidence.as_str().into(),
@@ -125,7 +125,7 @@ fn directory_table(study: &Study, groups: &[Group]) -> Option<Block> {
         vec![
             Cell::name(&group.name.to_string()),
             Cell::count(group.objects),
-            Cell::bytes(study.bytes(group.pages.total())),
+            Cell::bytes(study.trace.bytes(group.pages.total())),
             Cell::class(group.pages.majority()),
             Cell::mix(group.pages),
         ]

@@ -4,12 +4,12 @@
 
 use super::ranking::{self, more_or_fewer};
 use crate::Result;
-use crate::advise::plural;
 use crate::replay::{Measures, Outcome, sweep, unresolved};
 use crate::report::blocks::{Block, Cell, Section, Table};
 use crate::report::chart::{Axis, Chart, Mark, Note, Series, SizeUnit};
 use crate::report::study::{Study, sampling_remark};
 use crate::trace::Trace;
+use crate::words::plural;
 
 /// The style sheet has this many colours for series.
 const COLOURS: usize = 10;
@@ -159,19 +159,8 @@ impl Curves<'_> {
     }
 
     fn measures(&self, policy: usize, size: usize) -> Measures {
-        let baseline = |name| {
-            let at = self
-                .study
-                .policies
-                .iter()
-                .position(|policy| policy.name() == Some(name))?;
-            Some(&self.outcomes[at][size])
-        };
-        Measures::new(
-            &self.outcomes[policy][size],
-            baseline("min"),
-            baseline("global-clock"),
-        )
+        let (policies, outcomes) = (&self.study.policies, &self.outcomes);
+        Measures::in_sweep(&outcomes[policy][size], policies, outcomes, size).0
     }
 
     /// The policy labelled `baseline` is zero throughout, and so is left out.
@@ -183,13 +172,13 @@ impl Curves<'_> {
         value: impl Fn(&Outcome, Measures) -> Option<f64>,
     ) -> Chart {
         let (study, sizes) = (self.study, &self.study.sizes);
-        let unit = SizeUnit::fitting(study.bytes(sizes[sizes.len() - 1]));
+        let unit = SizeUnit::fitting(study.trace.bytes(sizes[sizes.len() - 1]));
         let is_string = study.trace.is_reference_string();
         let x = |frames| {
             if is_string {
                 frames as f64
             } else {
-                unit.of(study.bytes(frames))
+                unit.of(study.trace.bytes(frames))
             }
         };
         let shown = study

@@ -2,10 +2,10 @@
 
 use super::objects::{MOST_ROWS, left_out};
 use crate::Result;
-use crate::advise::time;
 use crate::classify::{Owner, Owners};
 use crate::report::blocks::{Block, Cell, Section, Table};
 use crate::report::study::Study;
+use crate::words::time;
 use std::cmp::Reverse;
 
 /// So few rows need no search.
@@ -50,8 +50,8 @@ fn table(
     let row = |owner: &Owner| {
         let cpu = |ns| Cell::figure(time(ns as f64), ns as f64);
         let holdings = [
-            Cell::bytes(study.bytes(owner.peak_anonymous_pages)),
-            Cell::bytes(study.bytes(owner.file_pages)),
+            Cell::bytes(study.trace.bytes(owner.peak_anonymous_pages)),
+            Cell::bytes(study.trace.bytes(owner.file_pages)),
             owner.cpu_ns.map(cpu).unwrap_or_default(),
             Cell::class(owner.group.pages.majority()),
             Cell::mix(owner.group.pages),

@@ -1,8 +1,8 @@
 //! Which of the compared policies does best, and by how much. This opens the section on policies.
 
-use crate::advise::percent;
 use crate::policy::PolicySpec;
 use crate::report::blocks::{Block, Cell, Table};
+use crate::words::percent;
 
 /// Policies whose page-ins differ by less than this share are as good as each other.
 const TIE: f64 = 0.005;

@@ -1,14 +1,13 @@
 //! How the trace was recorded, and at what cost.
 
 use crate::Result;
-use crate::advise::{percent, plural, time};
 use crate::report::blocks::{Block, Section};
 use crate::report::study::Study;
 use crate::report::text::Text;
 use crate::trace::EpochFacts;
+use crate::words::{percent, plural, time, utc};
 use pagetrail_formats::units::{format_bytes, format_count};
 use pagetrail_formats::{Name, WriteTracking, setting};
-use std::time::{Duration, UNIX_EPOCH};
 
 type Facts = Vec<(&'static str, Option<String>)>;
 
@@ -66,9 +65,8 @@ fn length(study: &Study) -> String {
 fn origin(study: &Study) -> Facts {
     let header = study.trace.header();
     let setting = |key: &str| header.settings.get(&key.into()).and_then(given);
-    let started =
-        |ns| humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_nanos(ns)).to_string();
     let first_ns = study.trace.epochs().first().map_or(0, |it| it.start_ns);
+    let started = (header.started_unix_ns).map(|ns| ns.saturating_add(first_ns) / 1_000_000_000);
     let writes = match header.write_tracking {
         WriteTracking::Exact => "seen in each epoch",
         WriteTracking::EverDirty => "not exact: a page counts as written from its first write on",
@@ -76,12 +74,7 @@ fn origin(study: &Study) -> Facts {
     };
     vec![
         ("Traced", given(&header.target)),
-        (
-            "Started",
-            header
-                .started_unix_ns
-                .map(|ns| started(ns.saturating_add(first_ns))),
-        ),
+        ("Started", started.map(utc)),
         (
             "In the file",
             (study.timeline.offset_ns())

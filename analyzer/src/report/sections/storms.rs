@@ -1,13 +1,13 @@
 //! Fault storms: when page-ins would bunch up in a tight memory, and for which objects.
 
 use crate::Result;
-use crate::advise::percent;
 use crate::policy::PolicySpec;
 use crate::replay::{Blame, EpochOutcome, Machine, Outcome, replay};
 use crate::report::blocks::{Block, Cell, Section, Table};
 use crate::report::chart::{Axis, Chart, Mark, Note, Series};
 use crate::report::study::{Study, label, sampling_remark};
 use crate::report::text::Text;
+use crate::words::percent;
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
@@ -163,7 +163,7 @@ fn table(study: &Study, outcome: &Outcome, storms: &[usize]) -> Table {
             Cell::words(rank.to_string()),
             Cell::figure(study.timeline.when(epoch), at as f64),
             Cell::count(outcome.epochs[at].refaults),
-            Cell::bytes(study.bytes(outcome.epochs[at].refaults)),
+            Cell::bytes(study.trace.bytes(outcome.epochs[at].refaults)),
             Cell::prose(culprits(study, blame)),
         ]
     };

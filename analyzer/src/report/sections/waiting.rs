@@ -1,9 +1,10 @@
 //! The cost of each limit, from one that kills to one that never evicts, and the model's check of
 //! itself. These blocks are part of the answer.
 
-use crate::advise::{Advice, Need, Prediction, Present, percent};
+use crate::advise::{Advice, Need, Prediction, Present};
 use crate::report::blocks::{Block, Cell, Table};
 use crate::report::chart::{Axis, Chart, Mark, Note, Series, SizeUnit};
+use crate::words::percent;
 use pagetrail_formats::units::{format_bytes, format_count};
 
 /// The axis of waiting goes down to the power of ten under this share of the budget.

@@ -1,11 +1,10 @@
 //! Figures in words.
 
-use crate::advise::{Growth, Span};
 use pagetrail_formats::units::{format_bytes, format_count};
 use std::time::{Duration, UNIX_EPOCH};
 
 /// To two digits or so, without trailing zeros.
-pub(super) fn round(value: f64) -> String {
+pub(crate) fn round(value: f64) -> String {
     let decimals = (1 - value.max(1e-9).log10().floor() as i32).max(0) as usize;
     match format!("{value:.decimals$}") {
         _ if decimals == 0 => format_count(value.round() as u64),
@@ -30,7 +29,38 @@ pub fn time(ns: f64) -> String {
     format!("{} {unit}", round(ns / size))
 }
 
-pub(crate) fn plural(count: u64, noun: &str) -> String {
+/// To about three digits, for a table: `850 ns`, `1.20 ms`, `3.50 min`.
+pub fn precise_time(ns: f64) -> String {
+    const UNITS: [(f64, &str); 6] = [
+        (3600e9, "h"),
+        (60e9, "min"),
+        (1e9, "s"),
+        (1e6, "ms"),
+        (1e3, "us"),
+        (1.0, "ns"),
+    ];
+    let (size, unit) = UNITS
+        .into_iter()
+        .find(|&(size, _)| ns >= size)
+        .unwrap_or((1e9, "s"));
+    let value = ns / size;
+    let decimals = match value {
+        _ if value >= 100.0 || value.fract() == 0.0 => 0,
+        10.0.. => 1,
+        _ => 2,
+    };
+    format!("{value:.decimals$} {unit}")
+}
+
+/// As `2026-03-01T14:00:00Z`.
+pub fn utc(unix_seconds: u64) -> String {
+    // The end of the year 9999, where the calendar ends.
+    let time = Duration::from_secs(unix_seconds.min(253_402_300_799));
+    humantime::format_rfc3339_seconds(UNIX_EPOCH + time).to_string()
+}
+
+/// `1 page`, `1,024 pages`
+pub fn plural(count: u64, noun: &str) -> String {
     let ending = if count == 1 { "" } else { "s" };
     format!("{} {noun}{ending}", format_count(count))
 }
@@ -53,34 +83,23 @@ pub(crate) fn pace(bytes_per_second: f64) -> String {
     )
 }
 
-/// `app [heap] grew by 512 KiB a second`
-pub(crate) fn rate(growth: &Growth) -> String {
-    let name = (growth.name.as_ref().filter(|name| !name.is_empty())).map(ToString::to_string);
-    format!(
-        "{} grew by {}",
-        name.as_deref().unwrap_or("memory that cannot be evicted"),
-        pace(growth.bytes_per_second)
-    )
-}
-
-/// When a stretch of a recording was.
-pub(super) fn clock(span: &Span) -> String {
-    // The year 9999, where the calendar ends.
-    let known = span
-        .start_unix_seconds
-        .filter(|&seconds| seconds < 253_402_300_800);
-    let length = time(span.end_seconds.saturating_sub(span.start_seconds) as f64 * 1e9);
-    match known.map(|seconds| UNIX_EPOCH + Duration::from_secs(seconds)) {
-        Some(start) => format!(
-            "in the {length} from {}",
-            humantime::format_rfc3339_seconds(start)
-        ),
-        None if span.start_seconds == 0 => format!("in the first {length}"),
-        None => format!(
-            "in the {length} after the first {}",
-            time(span.start_seconds as f64 * 1e9)
-        ),
+/// Cuts out the middle of text whose characters' sizes add up to over `most`, since a path's end
+/// says the most.
+pub fn elide(text: &str, most: usize, size: impl Fn(char) -> usize) -> String {
+    if text.chars().map(&size).sum::<usize>() <= most {
+        return text.to_owned();
     }
+    let within = |mut room: usize| {
+        let size = &size;
+        move |&c: &char| room.checked_sub(size(c)).map(|left| room = left).is_some()
+    };
+    let head = text.chars().take_while(within(most / 3));
+    let tail = Vec::from_iter(
+        text.chars()
+            .rev()
+            .take_while(within((most - most / 3).saturating_sub(1))),
+    );
+    head.chain(['…']).chain(tail.into_iter().rev()).collect()
 }
 
 #[cfg(test)]
