@@ -132,7 +132,7 @@ impl Standing {
     }
 
     /// `advice` is that on a recording with this `target`, which may be no workload.
-    pub fn for_target(target: &Name, advice: &Advice) -> Self {
+    pub(crate) fn for_target(target: &Name, advice: &Advice) -> Self {
         match WorkloadName::of_target(target.as_bytes()) {
             Some(name) => Self::of(&name, advice),
             None => Self::for_owner(&Owner::of_target(target), advice),
@@ -140,7 +140,7 @@ impl Standing {
     }
 
     /// `advice` is that on `profile`, which holds all of an owner's replicas, with these `options`.
-    pub fn for_replicas(
+    pub(crate) fn for_replicas(
         owner: &Owner,
         profile: &Profile,
         advice: &Advice,

@@ -41,7 +41,7 @@ pub enum Course {
 
 impl Course {
     /// Whether there is a rate to go by.
-    pub fn is_steady(self) -> bool {
+    pub(super) fn is_steady(self) -> bool {
         matches!(
             self,
             Self::Leak | Self::Filling | Self::Collected | Self::Steady

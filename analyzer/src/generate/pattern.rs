@@ -110,17 +110,7 @@ impl Pattern {
 
     /// The references as blocks of a trace.
     pub fn into_blocks(self) -> impl Iterator<Item = pagetrail_formats::Block> {
-        let mut references = self.expand().fuse();
-        std::iter::from_fn(move || {
-            let (pages, writes): (Vec<_>, Vec<_>) = references.by_ref().take(1 << 16).unzip();
-            let writes = if writes.contains(&true) {
-                writes
-            } else {
-                Vec::new()
-            };
-            let block = pagetrail_formats::References { pages, writes };
-            (!block.pages.is_empty()).then_some(pagetrail_formats::Block::References(block))
-        })
+        super::strings::blocks(self.expand().fuse())
     }
 }
 

@@ -80,15 +80,24 @@ pub fn scatter(page: u64) -> u64 {
 
 /// Packs a string into blocks, making each reference a write with chance `writes`.
 pub fn into_blocks(
-    mut pages: impl Iterator<Item = u64>,
+    pages: impl Iterator<Item = u64>,
     writes: f64,
     seed: u64,
 ) -> impl Iterator<Item = Block> {
     let mut rng = Rng::with_seed(seed).fork();
+    blocks(pages.map(move |page| (page, writes > 0.0 && rng.f64() < writes)))
+}
+
+/// Packs references, each a page and whether it is a write.
+pub(super) fn blocks(
+    mut references: impl Iterator<Item = (u64, bool)>,
+) -> impl Iterator<Item = Block> {
     from_fn(move || {
-        let pages: Vec<u64> = pages.by_ref().take(BLOCK_REFERENCES).collect();
-        let marked = if writes > 0.0 { pages.len() } else { 0 };
-        let writes = repeat_with(|| rng.f64() < writes).take(marked).collect();
+        let (pages, mut writes): (Vec<_>, Vec<_>) =
+            references.by_ref().take(BLOCK_REFERENCES).unzip();
+        if !writes.contains(&true) {
+            writes = Vec::new();
+        }
         (!pages.is_empty()).then_some(Block::References(References { pages, writes }))
     })
 }

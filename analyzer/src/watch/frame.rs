@@ -2,7 +2,7 @@
 
 use crate::advise::{Prediction, Standing};
 use crate::classify::Class;
-use pagetrail_formats::{Name, ObjectKind, WorkloadId, WorkloadName};
+use pagetrail_formats::{Name, ObjectKind, WorkloadName};
 use std::cmp::Ordering;
 use std::ops::Range;
 
@@ -65,8 +65,6 @@ impl State {
 /// One container, pod, unit or command.
 #[derive(Clone, Debug, Default)]
 pub struct Row {
-    /// Which, within its recording.
-    pub id: WorkloadId,
     /// As last known.
     pub name: WorkloadName,
     /// How it is doing.
@@ -121,7 +119,7 @@ impl Row {
     }
 
     /// The worst state first; in trouble the most refaults, and otherwise the largest.
-    pub fn by_trouble(&self, other: &Self) -> Ordering {
+    pub(super) fn by_trouble(&self, other: &Self) -> Ordering {
         let rank = |row: &Self| {
             let rate = row.refaults_per_second.filter(|_| row.state.is_trouble());
             (rate.unwrap_or(0.0) as u64, row.charge.unwrap_or(row.used))

@@ -89,7 +89,7 @@ impl Watch {
 
     /// The workloads now, those in trouble first. `None` before the first epoch.
     pub fn frame(&mut self, losses: &[Loss]) -> Option<Frame> {
-        let rows = (self.tracks.iter_mut()).map(|(&id, track)| track.row(id, &self.time, losses));
+        let rows = (self.tracks.values_mut()).map(|track| track.row(&self.time, losses));
         let mut rows: Vec<_> = rows.collect();
         rows.sort_by(Row::by_trouble);
         (self.epochs > 0).then(|| Frame {

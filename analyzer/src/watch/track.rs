@@ -8,8 +8,7 @@ use crate::advise::{Options, Standing, Verdict, advise_profile};
 use crate::profile::{Profiler, Settings, known, own_limit, was_at_limit};
 use crate::workloads::Share;
 use pagetrail_formats::{
-    Caveat, Charge, ChargeScope, Header, Loss, Name, WorkloadId, WorkloadName, add_known, setting,
-    thinned,
+    Caveat, Charge, ChargeScope, Header, Loss, Name, WorkloadName, add_known, setting, thinned,
 };
 use std::ops::Range;
 
@@ -101,7 +100,7 @@ impl Track {
         }
     }
 
-    pub fn row(&mut self, id: WorkloadId, time: &Range<u64>, losses: &[Loss]) -> Row {
+    pub fn row(&mut self, time: &Range<u64>, losses: &[Loss]) -> Row {
         let counts = &self.counts;
         let is_present = self.last_seen_ns >= time.end;
         let charge = self.charge.as_ref().filter(|_| is_present);
@@ -126,7 +125,6 @@ impl Track {
         };
         let advice = advise_profile(&profile, &options).ok();
         let mut row = Row {
-            id,
             name: self.name.clone(),
             state: State::Ended,
             limit: self.charge.as_ref().and_then(own_limit),

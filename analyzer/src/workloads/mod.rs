@@ -13,7 +13,7 @@ mod sum;
 pub use choice::Choice;
 pub use list::Listed;
 pub use owner::{Owner, OwnerKind};
-pub use split::{Share, Splitter};
+pub(crate) use split::{Share, Splitter};
 
 use crate::transform::{self, Transform};
 use crate::{Error, Result};

@@ -16,7 +16,6 @@ pub struct Splitter {
 }
 
 /// One workload's epoch, as recording it alone would have given it.
-#[non_exhaustive]
 pub struct Share {
     /// It stays the same through restarts, unless a new run's name was learned late.
     pub id: WorkloadId,

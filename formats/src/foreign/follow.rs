@@ -1,6 +1,6 @@
 //! Reads what a recorder is still writing, and waits for more.
 
-use super::segments::{is_locked, missing_segments};
+use super::segments::{file_name, is_growing, is_locked, losses_in, missing_segments, unreadable};
 use crate::{Block, Detail, Error, Header, Loss, Result, Source, pgt};
 use std::collections::BTreeSet;
 use std::fs::File;
@@ -119,7 +119,7 @@ impl Follower {
 
     /// Whether a recorder is writing there now.
     pub fn is_being_written(&self) -> bool {
-        self.segments().iter().rev().any(Segment::is_being_written)
+        self.segments().iter().rev().any(|it| is_growing(&it.path))
     }
 
     /// The next recording. In a folder it waits for one to begin; a file is only one. It fails
@@ -142,10 +142,10 @@ impl Follower {
                             has_ended: false,
                         }));
                     }
-                    Err(error) if segment.is_being_written() && !self.patience.is_over() => {
+                    Err(error) if is_growing(&segment.path) && !self.patience.is_over() => {
                         return Err(error);
                     }
-                    Err(error) => self.losses.push(segment.unreadable(&error)),
+                    Err(error) => self.losses.push(unreadable(&segment.path, &error)),
                 }
             }
             if !(self.is_folder && self.patience.waits) {
@@ -171,7 +171,7 @@ impl Follower {
     fn wants(&self, segment: &Segment) -> bool {
         let changed = || segment.open().ok()?.metadata().ok()?.modified().ok();
         let is_recent = |since| changed().is_none_or(|changed| changed >= since);
-        !self.is_folder || self.since.is_none_or(is_recent) || segment.is_being_written()
+        !self.is_folder || self.since.is_none_or(is_recent) || is_growing(&segment.path)
     }
 }
 
@@ -189,14 +189,14 @@ impl Followed {
             }
             let missing = missing_segments(std::mem::replace(&mut number, next.number), number);
             self.losses.extend(missing.map(|what| Loss {
-                place: format!("before {}", next.name()),
+                place: format!("before {}", file_name(&next.path)),
                 what,
             }));
             match next.read(&self.patience) {
                 Ok(reader) if reader.header().recording != self.header.recording => {
                     let error =
                         Error::invalid("its header", "it is another recording's", "move it");
-                    self.losses.push(next.unreadable(&error));
+                    self.losses.push(unreadable(&next.path, &error));
                 }
                 Ok(mut reader) => {
                     self.losses = self.losses();
@@ -204,7 +204,7 @@ impl Followed {
                     (self.reader, self.segment) = (reader, next);
                     return true;
                 }
-                Err(error) => self.losses.push(next.unreadable(&error)),
+                Err(error) => self.losses.push(unreadable(&next.path, &error)),
             }
         }
         false
@@ -223,7 +223,7 @@ impl Source for Followed {
                 Ok(None) => {}
                 Err(_) if self.patience.is_over() => break,
                 Err(error) if self.segment.stamp.is_empty() => return Err(error),
-                Err(error) => self.losses.push(self.segment.unreadable(&error)),
+                Err(error) => self.losses.push(unreadable(&self.segment.path, &error)),
             }
             self.has_ended = !self.move_on();
         }
@@ -235,11 +235,11 @@ impl Source for Followed {
     }
 
     fn losses(&self) -> Vec<Loss> {
-        let placed = self.reader.losses().into_iter().map(|loss| Loss {
-            place: format!("{}, {}", self.segment.name(), loss.place),
-            ..loss
-        });
-        self.losses.iter().cloned().chain(placed).collect()
+        [
+            self.losses.clone(),
+            losses_in(&self.segment.path, &self.reader),
+        ]
+        .concat()
     }
 }
 
@@ -266,13 +266,12 @@ fn list(folder: &Path) -> BTreeSet<Segment> {
 }
 
 impl Segment {
-    fn name(&self) -> String {
-        super::segments::file_name(&self.path)
-    }
-
     fn open(&self) -> io::Result<File> {
         File::open(&self.path).or_else(|error| {
-            let aside = self.path.with_file_name(&self.stamp).join(self.name());
+            let aside = self
+                .path
+                .with_file_name(&self.stamp)
+                .join(file_name(&self.path));
             File::open(aside).map_err(|_| error)
         })
     }
@@ -283,14 +282,6 @@ impl Segment {
         let mut reader = pgt::Reader::new(Tail { file, patience })?;
         reader.is_growing = is_left_early;
         Ok(reader)
-    }
-
-    fn is_being_written(&self) -> bool {
-        File::open(&self.path).is_ok_and(|file| is_locked(&file))
-    }
-
-    fn unreadable(&self, error: &Error) -> Loss {
-        super::segments::unreadable(&self.path, error)
     }
 }
 

@@ -5,6 +5,7 @@ use super::unpack::{self, UntilCut};
 use crate::{Block, Caveat, Detail, Error, Header, Loss, Name, Result, Source, pgt};
 use std::collections::VecDeque;
 use std::fs::{File, TryLockError};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 const ENDINGS: [&str; 3] = [".pgt", ".pgt.gz", ".pgt.zst"];
@@ -26,7 +27,7 @@ fn read(path: &Path) -> Result<Reader> {
     Ok(reader)
 }
 
-fn is_growing(path: &Path) -> bool {
+pub fn is_growing(path: &Path) -> bool {
     File::open(path).is_ok_and(|file| is_locked(&file))
 }
 
@@ -98,14 +99,15 @@ impl Segments {
             losses,
         })
     }
+}
 
-    fn current_losses(&self) -> impl Iterator<Item = Loss> + use<> {
-        let name = file_name(&self.current_path);
-        self.current.losses().into_iter().map(move |loss| Loss {
-            place: format!("{name}, {}", loss.place),
-            ..loss
-        })
-    }
+/// What the `reader` of the segment at `path` has lost, with that file's name.
+pub fn losses_in<R: Read>(path: &Path, reader: &pgt::Reader<R>) -> Vec<Loss> {
+    let placed = |loss: Loss| Loss {
+        place: format!("{}, {}", file_name(path), loss.place),
+        ..loss
+    };
+    reader.losses().into_iter().map(placed).collect()
 }
 
 fn list(folder: &Path) -> Result<Vec<PathBuf>> {
@@ -171,7 +173,7 @@ impl Source for Segments {
             // A recorder that is still running may have deleted it by now.
             match read(&path) {
                 Ok(mut next) => {
-                    self.losses.extend(self.current_losses());
+                    self.losses = self.losses();
                     next.follow(&mut self.current);
                     (self.current, self.current_path) = (next, path);
                 }
@@ -185,6 +187,10 @@ impl Source for Segments {
     }
 
     fn losses(&self) -> Vec<Loss> {
-        (self.losses.iter().cloned().chain(self.current_losses())).collect()
+        [
+            self.losses.clone(),
+            losses_in(&self.current_path, &self.current),
+        ]
+        .concat()
     }
 }

@@ -3,10 +3,11 @@
 use crate::advise::{Advice, Budget, Options, advise, advise_profile};
 use crate::classify::classify;
 use crate::profile::{Profile, Settings};
+use crate::testing::object;
 use crate::trace::{LoadOptions, Trace};
 use pagetrail_formats::{
-    Activity, Block, Charge, ChargeScope, Detail, Epoch, Header, Loss, Object, ObjectDetail,
-    ObjectId, ObjectKind, PageSet, Process, ProcessTime, Source,
+    Activity, Block, Charge, ChargeScope, Detail, Epoch, Header, Loss, ObjectDetail, ObjectId,
+    ObjectKind, PageSet, Process, ProcessTime, Source,
 };
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -51,16 +52,11 @@ impl Script {
         let (id, seen) = self.objects.entry(name.into()).or_insert(fresh);
         let is_file = name.starts_with('/');
         let (epoch, pages) = (&mut self.epochs[epoch as usize], PageSet::from(pages));
-        epoch.objects.push(Object {
-            id: *id,
-            kind: if is_file {
-                ObjectKind::File
-            } else {
-                ObjectKind::Heap
-            },
-            name: name.into(),
-            ..Object::default()
-        });
+        let kind = match is_file {
+            true => ObjectKind::File,
+            false => ObjectKind::Heap,
+        };
+        epoch.objects.push(object(id.0, kind, name));
         let is_new = !is_file && self.header.target.is_empty();
         epoch.activity.push(Activity {
             object: *id,
