@@ -5,13 +5,13 @@ use crate::cli::terminal::elide;
 use comfy_table::{CellAlignment, ColumnConstraint, ContentArrangement, Table, Width, presets};
 use unicode_width::UnicodeWidthStr;
 
-const GAP: u16 = 2;
+const GAP: &str = "  ";
 /// Text is not squeezed to less than this.
 const NARROWEST: usize = 16;
-/// A cell wider than this and than twice the median does not widen its column.
+/// Off a screen, a cell wider than this and than twice the median does not widen its column.
 const ROOMY: usize = 60;
-/// comfy-table adds widths in 16 bits.
-const LONGEST: usize = 30_000;
+/// On a screen, longer text loses its middle in place of filling many lines.
+const LONGEST: usize = 120;
 
 struct Track {
     width: usize,
@@ -30,7 +30,7 @@ impl Grid {
         let track = |at: usize| {
             let mut widths = Vec::from_iter(rows.iter().map(|row| row[at].for_people().width()));
             widths.sort_unstable();
-            let widest = (2 * widths[widths.len() / 2]).clamp(ROOMY, LONGEST);
+            let widest = ROOMY.max(2 * widths[widths.len() / 2]);
             Track {
                 width: widths
                     .into_iter()
@@ -44,39 +44,47 @@ impl Grid {
     }
 
     pub fn lines(&self, rows: &[Vec<Cell>]) -> Vec<String> {
-        let text = |(cell, track): (&Cell, &Track)| match self.screen {
-            Some(_) => elide(&cell.for_people(), track.width.max(2 * ROOMY)),
-            None => elide(&cell.for_people(), LONGEST),
+        let lines = match self.screen {
+            Some(width) => Vec::from_iter(self.fitted(rows, width).lines()),
+            None => Vec::from_iter(rows.iter().map(|row| self.padded(row))),
         };
-        let row = |cells: &Vec<Cell>| Vec::from_iter(cells.iter().zip(&self.tracks).map(text));
-        let rows = Vec::from_iter(rows.iter().map(row));
-        // Off a screen, a cell that is too long sticks out of its own row only.
-        let fits = |row: &[String]| {
-            let mut cells = row.iter().zip(&self.tracks);
-            self.screen.is_some() || cells.all(|(text, track)| text.width() <= track.width)
-        };
-        let runs = rows.chunk_by(|a, b| fits(a) && fits(b));
-        (runs.flat_map(|rows| self.table(rows).lines().collect::<Vec<_>>()))
+        lines
+            .iter()
             .map(|line| line.trim_end().to_owned())
             .collect()
     }
 
-    fn table(&self, rows: &[Vec<String>]) -> Table {
+    /// A file or a pipe gets one line for each row, from which a long cell sticks out. comfy-table
+    /// cannot do that, and takes five times as long.
+    fn padded(&self, row: &[Cell]) -> String {
+        let cells = self.tracks.iter().zip(row).map(|(track, cell)| {
+            let text = cell.for_people();
+            let padding = " ".repeat(track.width.saturating_sub(text.width()));
+            match track.is_text {
+                true => text + &padding,
+                false => padding + &text,
+            }
+        });
+        Vec::from_iter(cells).join(GAP)
+    }
+
+    fn fitted(&self, rows: &[Vec<Cell>], screen: usize) -> Table {
+        let with_gap =
+            |width: usize| (width.saturating_add(GAP.len()).try_into()).unwrap_or(u16::MAX);
+        let text = |cell: &Cell| elide(&cell.for_people(), LONGEST);
         let mut table = Table::new();
-        table.load_style(presets::NOTHING).add_rows(rows);
-        if let Some(width) = self.screen {
-            table.set_content_arrangement(ContentArrangement::Dynamic);
-            table.set_width(width.min(LONGEST) as u16 + GAP);
-        }
-        let at_least = |width| ColumnConstraint::LowerBoundary(Width::Fixed(width as u16 + GAP));
+        table
+            .load_style(presets::NOTHING)
+            .set_content_arrangement(ContentArrangement::Dynamic)
+            .set_width(with_gap(screen))
+            .add_rows(rows.iter().map(|row| row.iter().map(text)));
         for (column, track) in table.column_iter_mut().zip(&self.tracks) {
-            column.set_padding((0, GAP));
-            column.set_constraint(match self.screen {
-                Some(_) if track.is_text => at_least(track.width.min(NARROWEST)),
-                Some(_) => ColumnConstraint::ContentWidth,
-                None => at_least(track.width),
-            });
-            if !track.is_text {
+            column.set_padding((0, with_gap(0)));
+            if track.is_text {
+                let least = Width::Fixed(with_gap(track.width.min(NARROWEST)));
+                column.set_constraint(ColumnConstraint::LowerBoundary(least));
+            } else {
+                column.set_constraint(ColumnConstraint::ContentWidth);
                 column.set_cell_alignment(CellAlignment::Right);
             }
         }
