@@ -3,6 +3,7 @@
 
 use crate::collections::{Bitmap, Queue};
 use crate::engine::{Memory, Policy};
+use crate::policy::support::by_word;
 use crate::policy::{Kind, Parameter, Values};
 use crate::trace::{Page, Pages};
 
@@ -57,10 +58,7 @@ impl Sprite {
 }
 
 impl Policy for Sprite {
-    #[inline]
-    fn hit(&mut self, page: Page, memory: &mut Memory) {
-        self.hit_word(page.into(), memory);
-    }
+    by_word!(hit, release);
 
     #[inline]
     fn hit_word(&mut self, pages: Pages, memory: &mut Memory) {
@@ -94,11 +92,6 @@ impl Policy for Sprite {
         self.hit(page, memory);
     }
 
-    #[inline]
-    fn release(&mut self, page: Page) {
-        self.release_word(page.into());
-    }
-
     #[inline(always)]
     fn release_word(&mut self, pages: Pages) {
         self.files.remove(pages);
@@ -108,13 +101,13 @@ impl Policy for Sprite {
 
 #[cfg(test)]
 mod tests {
-    use crate::testing::{file_and_heap, victims};
+    use crate::testing::{heap_and_file, victims};
 
     #[test]
     fn file_pages_age_faster() {
         // Page 100 is the heap's. At time 3 the hand finds it referenced, so file page 1 goes. Then
         // its age is 1, 2, 3, 4, 5 at the misses, while the older file page's is always 2.
-        let trace = file_and_heap("100 | 1 | 2 | 3 | 4 | 5 | 6 | 7 | 8");
+        let trace = heap_and_file([100, 1, 2, 3, 4, 5, 6, 7, 8]);
         assert_eq!(victims("sprite:bias=1", &trace, 3), [1, 2, 3, 100, 4, 5]);
         assert_eq!(victims("sprite", &trace, 3), [1, 2, 3, 4, 5, 100]);
     }
