@@ -1,6 +1,6 @@
 //! `classify`
 
-use crate::support::Scratch;
+use crate::support::{Scratch, repository};
 use std::fmt::Write;
 
 /// A table of 60 epochs with one object of each class, and 30 small files.
@@ -23,6 +23,22 @@ fn four_classes() -> Scratch {
     let scratch = Scratch::new();
     scratch.write("t.csv", table);
     scratch
+}
+
+#[test]
+fn the_table_fits_a_narrow_screen() {
+    for (columns, has_evidence) in [(80, false), (120, true)] {
+        let mut command = Scratch::new().command();
+        command.current_dir(repository("samples"));
+        command.args(["classify", "container.pgt"]);
+        let output = command.env("COLUMNS", columns.to_string()).unwrap();
+        let text = String::from_utf8(output.stdout).unwrap();
+        assert!(
+            text.lines().all(|line| line.chars().count() <= columns),
+            "{text}"
+        );
+        assert_eq!(text.contains("  evidence\n"), has_evidence, "{text}");
+    }
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod groups;
 use super::input::{InputArgs, warn_of_blind_spots};
 use super::subject::SubjectArgs;
 use super::table::{Cell, Column, Format, FormatArgs, Table};
+use super::terminal::screen_width;
 use super::{Status, progress, usage, warn};
 use pagetrail::classify::{Class, Classification, ObjectVerdict, Owners, Tally, Verdict, classify};
 use pagetrail::trace::{ObjectFacts, Trace};
@@ -14,6 +15,12 @@ use std::io::{self, Write};
 
 /// Rows that people see unless they ask for more.
 const TOP: usize = 20;
+/// A narrower screen has no room for the evidence beside the names.
+const WIDE_SCREEN: usize = 110;
+
+fn has_room_for_evidence() -> bool {
+    screen_width().is_none_or(|width| width >= WIDE_SCREEN)
+}
 
 /// Sort pages and objects into lru-like, periodic, sequential and transient
 #[derive(clap::Args)]
@@ -186,6 +193,9 @@ impl Printer<'_> {
                 "Some objects hold several behaviours; --by range shows where."
             )?;
         }
+        if !has_room_for_evidence() {
+            writeln!(io::stdout(), "A wider terminal also shows the evidence.")?;
+        }
         Ok(())
     }
 
@@ -230,7 +240,7 @@ impl Printer<'_> {
             Column::for_programs("in_order"),
             Column::for_programs("tentative"),
             Column::for_programs("reason"),
-            Column::new("evidence", "evidence"),
+            Column::new("evidence", "evidence").shown_if(has_room_for_evidence()),
         ];
         let confidence = [Column::for_programs("confidence")];
         Table::new(
