@@ -1,11 +1,12 @@
 //! Imports go one way. A crate's top modules use only those of lower layers, and within any folder
-//! no files use each other in a circle. What a folder's `mod.rs` defines is open to all its files.
+//! no files use each other in a circle. What a folder's `mod.rs` defines is open to all its files,
+//! except in the recorder, where no file uses a module that it is a part of.
 
 mod imports;
 
+use crate::support::repository;
 use imports::{Module, imports, sources};
 use std::collections::{BTreeMap, BTreeSet};
-use std::path::Path;
 
 /// Lowest first. The modules of one layer do not use each other.
 const ANALYZER: &[&str] = &[
@@ -44,10 +45,23 @@ const TRACER: &[&str] = &[
     "verify",
 ];
 
-fn faults(sources: &BTreeMap<Module, String>, layers: &[&str]) -> Vec<String> {
+const SAMPLER: &[&str] = &[
+    "bits brief_map caveats clear_refs looks mapped members storage target",
+    "facts memlock own_page",
+    "assembler directory feed idle machine",
+    "bpf polling thrift tlb",
+    "charge reset",
+    "roster",
+    "intake",
+    "pass",
+];
+
+/// `layers` are those of the modules directly in `root`.
+fn faults(sources: &BTreeMap<Module, String>, root: &[String], layers: &[&str]) -> Vec<String> {
     let layer =
         |top: &String| (layers.iter()).position(|names| names.split(' ').any(|name| name == top));
-    let tops: BTreeSet<_> = sources.keys().filter_map(|module| module.first()).collect();
+    let top_of = |module| <[String]>::strip_prefix(module, root)?.first();
+    let tops: BTreeSet<_> = sources.keys().filter_map(|module| top_of(module)).collect();
     let unplaced = tops.into_iter().filter(|top| layer(top).is_none());
     let mut faults: Vec<_> = unplaced
         .map(|top| format!("{top} is in no layer"))
@@ -60,9 +74,9 @@ fn faults(sources: &BTreeMap<Module, String>, layers: &[&str]) -> Vec<String> {
             continue;
         };
         let shown = format!("{} uses {}", from.join("::"), to.join("::"));
-        if fork > 0 {
+        if from[..fork] != *root {
             links.insert((from[..=fork].to_vec(), to[..=fork].to_vec()), shown);
-        } else if layer(&from[0]).is_some_and(|own| Some(own) <= layer(&to[0])) {
+        } else if layer(&from[fork]).is_some_and(|own| Some(own) <= layer(&to[fork])) {
             faults.push(format!("{shown}, which is not below it"));
         }
     }
@@ -74,6 +88,19 @@ fn faults(sources: &BTreeMap<Module, String>, layers: &[&str]) -> Vec<String> {
     faults
 }
 
+fn uses_of_parents(sources: &BTreeMap<Module, String>) -> Vec<String> {
+    let upward =
+        (imports(sources).into_iter()).filter(|(from, to)| from != to && from.starts_with(to));
+    let show = |(from, to): (Module, Module)| {
+        format!(
+            "{} uses crate::{}, of which it is a part",
+            from.join("::"),
+            to.join("::")
+        )
+    };
+    upward.map(show).collect()
+}
+
 fn reaches(start: &Module, goal: &Module, links: &BTreeMap<(Module, Module), String>) -> bool {
     let (mut seen, mut waiting) = (BTreeSet::new(), vec![start]);
     while let Some(here) = waiting.pop() {
@@ -83,38 +110,36 @@ fn reaches(start: &Module, goal: &Module, links: &BTreeMap<(Module, Module), Str
     seen.contains(goal)
 }
 
-fn assert_layered(folder: &str, layers: &[&str]) {
-    let sources = sources(
-        &Path::new(env!("CARGO_MANIFEST_DIR"))
-            .join("..")
-            .join(folder),
-    );
-    let faults = faults(&sources, layers).join("\n");
-    assert!(
-        faults.is_empty(),
-        "in {folder}, against the layers in {}:\n{faults}",
-        file!()
-    );
+fn sources_in(folder: &str) -> BTreeMap<Module, String> {
+    sources(&repository(folder))
+}
+
+#[track_caller]
+fn assert_none(faults: &[String]) {
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
 }
 
 #[test]
 fn the_analyzer_keeps_its_layers() {
-    assert_layered("analyzer/src", ANALYZER);
+    assert_none(&faults(&sources_in("analyzer/src"), &[], ANALYZER));
 }
 
 #[test]
 fn the_tracer_keeps_its_layers() {
-    assert_layered("tracer/src", TRACER);
+    let sources = sources_in("tracer/src");
+    assert_none(&faults(&sources, &[], TRACER));
+    assert_none(&faults(&sources, &["sampler".into()], SAMPLER));
+    assert_none(&uses_of_parents(&sources));
 }
 
 #[test]
 fn the_formats_keep_their_layers() {
-    assert_layered("formats/src", FORMATS);
+    assert_none(&faults(&sources_in("formats/src"), &[], FORMATS));
 }
 
 #[test]
 fn each_kind_of_fault_is_found() {
-    let found = |changes: &[(&str, &str)]| {
+    let changed = |changes: &[(&str, &str)]| {
         let clean = [
             ("low", "mod a; mod b; pub use a::A;"),
             ("low/a", "use super::b::{self, B}; pub struct A;"),
@@ -124,11 +149,9 @@ fn each_kind_of_fault_is_found() {
         let module = |&(path, text): &(&str, &str)| {
             (path.split('/').map(String::from).collect(), text.to_owned())
         };
-        faults(
-            &clean.iter().chain(changes).map(module).collect(),
-            &["low", "high"],
-        )
+        BTreeMap::from_iter(clean.iter().chain(changes).map(module))
     };
+    let found = |changes: &[(&str, &str)]| faults(&changed(changes), &[], &["low", "high"]);
     let in_b = |text| found(&[("low/b", text)]);
     let upward = ["low::b uses high, which is not below it"];
     assert_eq!(in_b("use crate::{high::{C, D}};"), upward);
@@ -143,6 +166,17 @@ fn each_kind_of_fault_is_found() {
     ];
     assert_eq!(in_b("use super::A;"), circle);
     assert_eq!(found(&[("new", "")]), ["new is in no layer"]);
+    let within_low = |layers| faults(&changed(&[]), &["low".into()], layers);
+    assert_eq!(within_low(&["b", "a"]), [""; 0]);
+    assert_eq!(
+        within_low(&["a", "b"]),
+        ["low::a uses low::b, which is not below it"]
+    );
+    assert_eq!(uses_of_parents(&changed(&[])), [""; 0]);
+    assert_eq!(
+        uses_of_parents(&changed(&[("low/b", "use super::Own;")])),
+        ["low::b uses crate::low, of which it is a part"]
+    );
     for harmless in [
         "// crate::high::C",
         "const TEXT: &str = \"crate::high::C\";",

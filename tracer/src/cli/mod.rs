@@ -1,15 +1,17 @@
 //! The command line. It parses on every system, so that `--help` works where recording does not.
 
+mod values;
 mod verify;
 
+pub use values::Format;
 pub use verify::{Budget, VerifyArgs};
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use pagetrail_formats::{WorkloadQuery, units::parse_bytes};
 use std::{ffi::OsString, path::PathBuf, time::Duration};
+use values::parse_time;
 
 const SHORTEST_EPOCH: Duration = Duration::from_millis(100);
-const LONGEST_TIME: Duration = Duration::from_secs(10 * 366 * 24 * 3600);
 const SMALLEST_SIZE: u64 = 1024;
 
 /// The targets that are not a command.
@@ -205,13 +207,6 @@ pub enum Source {
     Pte,
 }
 
-#[derive(Clone, Copy, ValueEnum)]
-pub enum Format {
-    Table,
-    Csv,
-    Json,
-}
-
 /// Parses the process's arguments, or exits with help or a usage error.
 pub fn parse() -> Verb {
     Cli::parse_from(with_verb(std::env::args_os().collect())).verb
@@ -228,15 +223,6 @@ fn with_verb(mut args: Vec<OsString>) -> Vec<OsString> {
         args.insert(1, "record".into());
     }
     args
-}
-
-fn parse_time(text: &str) -> Result<Duration, String> {
-    // humantime's `M` is a month, which nobody means here.
-    match humantime::parse_duration(text) {
-        Ok(time) if time > LONGEST_TIME => Err("the longest time is 10 years".into()),
-        Ok(time) if !time.is_zero() && !text.contains('M') => Ok(time),
-        _ => Err("write a time above zero with its unit, like 500ms, 5s, 10m or 2h".into()),
-    }
 }
 
 fn parse_epoch(text: &str) -> Result<Duration, String> {

@@ -1,6 +1,6 @@
 //! The flags of `verify`. The analyzer has them too, adds those about a trace, and passes them on.
 
-use super::{Format, parse_time};
+use super::values::{Format, parse_time};
 use clap::{ArgGroup, Args};
 use pagetrail_formats::{WorkloadQuery, units::parse_bytes};
 use std::{ffi::OsString, path::PathBuf, time::Duration};

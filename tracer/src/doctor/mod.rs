@@ -8,29 +8,13 @@ use crate::cli::DoctorArgs;
 use crate::sampler::{self, SourceChoice};
 use anyhow::Result;
 use pagetrail_formats::{Name, WriteTracking};
+use print::{Finding, Status};
 use probe::{Tally, Trial};
 use std::io::{self, Write};
-
 use std::process::ExitCode;
 
 const SOURCES: [(&str, SourceChoice); 2] =
     [("idle", SourceChoice::Idle), ("pte", SourceChoice::Pte)];
-
-#[derive(Clone, Copy, PartialEq)]
-enum Status {
-    Yes,
-    Partly,
-    No,
-}
-
-/// One row of the report.
-struct Finding {
-    /// A source's name, or `all`.
-    source: &'static str,
-    check: String,
-    status: Status,
-    detail: String,
-}
 
 pub fn run(args: &DoctorArgs) -> Result<ExitCode> {
     let default = sampler::resolve(SourceChoice::Auto).ok();

@@ -1,10 +1,25 @@
 //! The findings as a table, CSV or JSON.
 
-use super::{Finding, Status};
 use crate::cli::Format;
 
 const COLUMNS: [&str; 4] = ["source", "check", "status", "detail"];
 const LINE_WIDTH: usize = 100;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Status {
+    Yes,
+    Partly,
+    No,
+}
+
+/// One row of the report.
+pub struct Finding {
+    /// A source's name, or `all`.
+    pub source: &'static str,
+    pub check: String,
+    pub status: Status,
+    pub detail: String,
+}
 
 pub fn render(format: Format, conclusion: &str, findings: &[Finding]) -> String {
     let rows: Vec<_> = [COLUMNS]

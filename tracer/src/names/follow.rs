@@ -6,7 +6,8 @@
 use super::disk::Disk;
 use super::layout::Role;
 use super::tree::{Tree, cgroup_for};
-use super::{Workload, units};
+use super::units;
+use super::workload::Workload;
 use crate::cgroup::Hierarchy;
 use anyhow::{Context, Result};
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};

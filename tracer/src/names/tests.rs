@@ -1,8 +1,10 @@
 //! Folders laid out as each runtime's source lays them out.
 
+use super::disk::Disk;
 use super::*;
-use pagetrail_formats::WorkloadQuery;
+use pagetrail_formats::{WorkloadKind, WorkloadQuery};
 use std::fs;
+use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 const UID: &str = "0f1e2d3c-4b5a-6978-8796-a5b4c3d2e1f0";

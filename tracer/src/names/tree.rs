@@ -2,7 +2,8 @@
 
 use super::disk::Disk;
 use super::layout::{self, Role};
-use super::{Workload, runtime};
+use super::runtime;
+use super::workload::Workload;
 use crate::cgroup::Hierarchy;
 use anyhow::{Result, anyhow, bail, ensure};
 use pagetrail_formats::{WorkloadKind, WorkloadName, WorkloadQuery};

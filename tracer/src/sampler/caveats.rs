@@ -206,8 +206,8 @@ pub fn of_charge(charge: &Charge) -> Option<Text> {
 }
 
 /// Multi-gen LRU ages pages only when it has to reclaim some.
-pub fn of_reclaim(reclaimed_pages: Option<u64>) -> Option<Text> {
-    (reclaimed_pages > Some(0) && super::machine::has_multi_gen_lru()).then_some(AGING)
+pub fn of_reclaim(reclaimed_pages: Option<u64>, has_multi_gen_lru: fn() -> bool) -> Option<Text> {
+    (reclaimed_pages > Some(0) && has_multi_gen_lru()).then_some(AGING)
 }
 
 /// Any busy machine evicts cold pages, which hides nothing. A use is lost when eviction follows it

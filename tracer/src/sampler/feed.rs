@@ -1,7 +1,8 @@
 //! Where facts come from: eBPF where the kernel allows it, and otherwise `/proc`.
 
+use super::caveats;
 use super::facts::{CgroupId, FileId, Hearing, Sink, Tgid, Visit};
-use super::{Target, caveats};
+use super::target::Target;
 use anyhow::Result;
 use std::os::fd::BorrowedFd;
 

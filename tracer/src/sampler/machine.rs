@@ -1,8 +1,8 @@
 //! Facts about the machine that hold for a whole recording.
 
-use super::Target;
 use super::clear_refs::{Clear, clear};
 use super::own_page::OwnPage;
+use super::target::Target;
 use crate::cgroup::Hierarchy;
 use anyhow::{Result, ensure};
 use nix::sys::resource::{UsageWho, getrusage};

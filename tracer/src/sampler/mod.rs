@@ -26,13 +26,14 @@ mod polling;
 mod reset;
 mod roster;
 mod storage;
+mod target;
 mod thrift;
 mod tlb;
 
 pub use charge::{PressureGauge, Stat, leaves_out_children};
 pub use members::in_cgroup;
+pub use target::Target;
 
-use crate::cgroup::Hierarchy;
 use anyhow::{Result, ensure};
 use assembler::Assembler;
 use bpf::BpfFeed;
@@ -54,32 +55,6 @@ use std::os::fd::BorrowedFd;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use thrift::{Gauge, Thrift};
-
-#[derive(Clone, Debug)]
-pub enum Target {
-    /// A process and its descendants.
-    Pid(u32),
-    /// Our child, held before its exec and traced from the exec on, and its descendants.
-    Command(u32),
-    /// Whichever cgroup has this folder, now or later, and those below it. In version 1 the folder
-    /// is one of the memory hierarchy.
-    Cgroup(PathBuf),
-    System,
-}
-
-impl Target {
-    fn is_of_cgroups(&self) -> bool {
-        matches!(self, Self::Cgroup(_) | Self::System)
-    }
-
-    /// The one in which its processes' cgroups are looked up.
-    fn hierarchy(&self) -> Option<Hierarchy> {
-        match self {
-            Self::Cgroup(folder) => Hierarchy::of(folder),
-            _ => Hierarchy::of_memory(),
-        }
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum SourceChoice {
@@ -370,8 +345,8 @@ impl Sampler {
         let pressure = pressure.or(self.machine_pressure.read());
         pressure.note_in(&mut epoch.counters);
         (gaps.caveats).extend(detail.charge.as_ref().and_then(caveats::of_charge));
-
-        (gaps.caveats).extend(caveats::of_reclaim(pressure.reclaimed_pages));
+        let aging = caveats::of_reclaim(pressure.reclaimed_pages, machine::has_multi_gen_lru);
+        gaps.caveats.extend(aging);
 
         let has_faults = self.feed.follow_faults(self.fault_epochs > 0);
         self.fault_epochs = self.fault_epochs.saturating_sub(1);

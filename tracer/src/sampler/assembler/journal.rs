@@ -3,10 +3,18 @@
 use super::appends::Appends;
 use pagetrail_formats::{
     Activity, Epoch, Name, Object, ObjectDetail, ObjectId, ObjectKind, PageSet, Process, ProcessId,
-    ProcessTime,
+    ProcessTime, WorkloadId,
 };
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Range;
+
+/// A process that uses pages, and the time before which it cannot have.
+#[derive(Clone, Copy)]
+pub struct User {
+    pub id: ProcessId,
+    pub since: u64,
+    pub workload: Option<WorkloadId>,
+}
 
 /// What happened to 64 neighbouring pages of an object: a word of each set in [`Activity`].
 #[derive(Clone, Copy, Default)]

@@ -16,10 +16,12 @@ mod regions;
 mod reuse;
 mod shares;
 mod sharing;
+mod signs;
 mod space;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod transfers;
 
 pub use parts::{Part, refer_to_whole};
 
@@ -29,7 +31,7 @@ use super::facts::{
 };
 use files::Files;
 use footprint::{Owner, Tally};
-use journal::Journal;
+use journal::{Journal, User};
 use lookups::Names;
 use observe::Observation;
 use pagetrail_formats::{Detail, Epoch, ProcessId, Usage, WorkloadId};
@@ -37,32 +39,8 @@ use processes::Processes;
 use rustc_hash::{FxHashMap, FxHashSet};
 use shares::{Share, Shares};
 use sharing::SharedFrames;
+use signs::Signs;
 use space::{Newness, Space};
-
-/// A process that uses pages, and the time before which it cannot have.
-#[derive(Clone, Copy)]
-struct User {
-    id: ProcessId,
-    since: u64,
-    workload: Option<WorkloadId>,
-}
-
-/// What was noticed in an epoch that may call for a caveat.
-#[derive(Default)]
-pub struct Signs {
-    pub hugetlb: bool,
-    /// Pages that left the page tables without being unmapped.
-    pub evicted_pages: u64,
-    /// Of a workload only: the feed keeps the whole's.
-    pub unseen: Vec<caveats::Text>,
-}
-
-impl Signs {
-    fn add(&mut self, more: &Self) {
-        self.hugetlb |= more.hugetlb;
-        self.evicted_pages += more.evicted_pages;
-    }
-}
 
 /// What the feed has delivered between samples, that thinning or hearing can spare.
 #[derive(Default)]
@@ -357,6 +335,11 @@ impl Assembler {
         Some(thread)
     }
 
+    /// Call it after a sample.
+    pub fn survey(&mut self) {
+        survey::survey(&mut self.processes, &mut self.journal);
+    }
+
     /// Ends the baseline. What it found belongs to the first epoch.
     pub fn start_recording(&mut self, time: u64) {
         self.processes.start_recording();
@@ -381,7 +364,13 @@ impl Assembler {
         let times = self.processes.end_epoch(&mut self.journal);
         let sums = std::mem::take(&mut self.processes.sums);
         let (counters, charge) = self.processes.holding().figures(&sums, &self.files);
-        let parts = self.take_parts(time, since_reset);
+        let parts = parts::take(
+            &mut self.processes,
+            &mut self.shares,
+            &self.journal,
+            time,
+            since_reset,
+        );
         let Processes { homes, spaces, .. } = &mut self.processes;
         homes.retain(|id, _| spaces.contains_key(id));
         self.shared = SharedFrames::default();

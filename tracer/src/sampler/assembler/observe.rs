@@ -2,11 +2,11 @@
 
 use super::areas::{AreaId, Label};
 use super::files::{Files, MappedUse};
-use super::journal::Journal;
+use super::journal::{Journal, User};
 use super::shares::Share;
 use super::sharing::SharedFrames;
+use super::signs::Signs;
 use super::space::{Held, Loan, Newness, Space};
-use super::{Signs, User};
 use crate::sampler::bits::{self, Shift};
 use crate::sampler::facts::{FileId, Mapping, PageBits, Role, Table};
 use pagetrail_formats::{Name, ProcessId};

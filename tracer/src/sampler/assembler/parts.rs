@@ -1,6 +1,9 @@
 //! Each workload's part of an epoch.
 
-use super::{Assembler, Signs};
+use super::journal::Journal;
+use super::processes::Processes;
+use super::shares::Shares;
+use super::signs::Signs;
 use crate::sampler::facts::{CgroupId, Rise};
 use pagetrail_formats::{Activity, Detail, Epoch, ObjectDetail, ProcessId, Workload, WorkloadId};
 use rustc_hash::FxHashMap;
@@ -16,52 +19,56 @@ pub struct Part {
     pub thread: Option<u32>,
 }
 
-impl Assembler {
-    /// Those that had a process in the epoch, or lost pages in it. Call it when the processes have
-    /// been accounted for, and before the whole's journal is written.
-    pub(super) fn take_parts(&mut self, time: u64, since_reset: u64) -> Vec<Part> {
-        let mut holdings = self.processes.holdings();
-        let mut members = std::mem::take(&mut self.processes.members);
-        let threads: FxHashMap<_, _> = (self.processes.running.values())
-            .filter_map(|process| Some((process.workload?, process.live_thread)))
-            .collect();
-        let mut private: FxHashMap<WorkloadId, Vec<_>> = FxHashMap::default();
-        for (object, owner) in self.journal.private_entries() {
-            if let Some(&workload) = self.processes.homes.get(&owner) {
-                private.entry(workload).or_default().push(object);
-            }
+/// Those that had a process in the epoch, or lost pages in it. Call it when the processes have
+/// been accounted for, and before the whole's journal is written.
+pub fn take(
+    processes: &mut Processes,
+    shares: &mut Shares,
+    whole: &Journal,
+    time: u64,
+    since_reset: u64,
+) -> Vec<Part> {
+    let mut holdings = processes.holdings();
+    let mut members = std::mem::take(&mut processes.members);
+    let threads: FxHashMap<_, _> = (processes.running.values())
+        .filter_map(|process| Some((process.workload?, process.live_thread)))
+        .collect();
+    let mut private: FxHashMap<WorkloadId, Vec<_>> = FxHashMap::default();
+    for (object, owner) in whole.private_entries() {
+        if let Some(&workload) = processes.homes.get(&owner) {
+            private.entry(workload).or_default().push(object);
         }
-        let mut parts = Vec::new();
-        for (&id, share) in &mut self.shares.by_workload {
-            let (holding, own) = (holdings.remove(&id), members.remove(&id));
-            let (holding, own) = (holding.unwrap_or_default(), own.unwrap_or_default());
-            let (counters, charge) = holding.figures(&own.sums, &share.files);
-            share.resident_pages = counters.resident_pages.unwrap_or(0);
-            share.files.end_epoch();
-            let (of_files, details) = share.journal.end_epoch(time, Vec::new());
-            if own.processes.is_empty() && of_files.activity.is_empty() {
-                continue;
-            }
-            let mut workload = Workload::default();
-            (workload.id, workload.processes) = (id, own.processes);
-            workload.objects = private.remove(&id).unwrap_or_default();
-            (workload.activity, workload.counters) = (of_files.activity, counters);
-            let detail = &mut workload.detail;
-            (detail.charge, detail.objects) = (Some(charge), details);
-            detail.footprint = std::mem::take(&mut share.tally).finish(since_reset);
-            detail.reuse = Some(share.files.reuse.end_epoch());
-            detail.lookups = Some(share.names.end_epoch());
-            parts.push(Part {
-                workload,
-                placements: own.placements,
-                rises: own.sums.rises,
-                signs: std::mem::take(&mut share.signs),
-                thread: threads.get(&id).copied(),
-            });
-        }
-        parts.sort_unstable_by_key(|part| part.workload.id);
-        parts
     }
+    let mut parts = Vec::new();
+    for (&id, share) in &mut shares.by_workload {
+        let (holding, own) = (holdings.remove(&id), members.remove(&id));
+        let (holding, own) = (holding.unwrap_or_default(), own.unwrap_or_default());
+        let (counters, charge) = holding.figures(&own.sums, &share.files);
+        share.resident_pages = counters.resident_pages.unwrap_or(0);
+        share.files.end_epoch();
+        let (of_files, details) = share.journal.end_epoch(time, Vec::new());
+        if own.processes.is_empty() && of_files.activity.is_empty() {
+            continue;
+        }
+        let mut workload = Workload::default();
+        (workload.id, workload.processes) = (id, own.processes);
+        workload.objects = private.remove(&id).unwrap_or_default();
+        (workload.activity, workload.counters) = (of_files.activity, counters);
+        let detail = &mut workload.detail;
+        (detail.charge, detail.objects) = (Some(charge), details);
+        detail.footprint = std::mem::take(&mut share.tally).finish(since_reset);
+        detail.reuse = Some(share.files.reuse.end_epoch());
+        detail.lookups = Some(share.names.end_epoch());
+        parts.push(Part {
+            workload,
+            placements: own.placements,
+            rises: own.sums.rises,
+            signs: std::mem::take(&mut share.signs),
+            thread: threads.get(&id).copied(),
+        });
+    }
+    parts.sort_unstable_by_key(|part| part.workload.id);
+    parts
 }
 
 /// Leaves each workload only what the whole does not say for it, in the order of the format.

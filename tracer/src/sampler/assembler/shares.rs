@@ -5,9 +5,9 @@
 
 use super::files::{Files, Whole};
 use super::footprint::Tally;
-use super::journal::Journal;
+use super::journal::{Journal, User};
 use super::lookups::Names;
-use super::{Signs, User};
+use super::signs::Signs;
 use crate::sampler::facts::{FileFact, FileId};
 use pagetrail_formats::WorkloadId;
 use rustc_hash::FxHashMap;

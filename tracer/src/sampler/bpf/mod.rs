@@ -15,7 +15,8 @@ pub use load::Options;
 
 use super::facts::{CgroupId, FileId, Hearing, Sink, Tgid, Visit};
 use super::feed::{Feed, Gaps};
-use super::{Target, machine};
+use super::machine;
+use super::target::Target;
 use anyhow::{Context, Result};
 use aya::Ebpf;
 use aya::maps::{Array, HashMap, MapData, RingBuf};

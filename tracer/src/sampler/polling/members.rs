@@ -1,6 +1,7 @@
 //! Which processes belong to the target, going by `/proc`.
 
-use crate::sampler::{Target, members::in_cgroup};
+use crate::sampler::members::in_cgroup;
+use crate::sampler::target::Target;
 use anyhow::Result;
 use procfs::process::{Process, Stat, StatFlags};
 use rustc_hash::FxHashSet;

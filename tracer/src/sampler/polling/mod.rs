@@ -11,7 +11,8 @@ use super::facts::{
     Tgid, Usage, Visit,
 };
 use super::feed::{Feed, Gaps};
-use super::{Target, clear_refs, machine};
+use super::target::Target;
+use super::{clear_refs, machine};
 use crate::cgroup::{Hierarchy, id_of};
 use anyhow::Result;
 use cache::CacheReader;

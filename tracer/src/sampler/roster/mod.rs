@@ -7,7 +7,8 @@ use super::caveats;
 use super::charge::Accountant;
 use super::directory::{Directory, News};
 use super::facts::CgroupId;
-use super::{Target, machine, members};
+use super::target::Target;
+use super::{machine, members};
 use crate::names;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use pagetrail_formats::{Caveat, Name, Placement, Workload, WorkloadId};
@@ -311,7 +312,10 @@ impl Member {
             caveats::of_eviction(evicted, counters, conditions.has_faults)
                 .filter(|_| reclaimed != Some(0)),
             detail.charge.as_ref().and_then(caveats::of_charge),
-            caveats::of_reclaim(reclaimed.or(conditions.reclaimed_pages)),
+            caveats::of_reclaim(
+                reclaimed.or(conditions.reclaimed_pages),
+                machine::has_multi_gen_lru,
+            ),
             signs.hugetlb.then_some(caveats::HUGETLB),
             (self.accountant.is_shared && !is_root).then_some(caveats::HOLDS_WORKLOADS),
         ];

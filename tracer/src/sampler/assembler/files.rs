@@ -1,12 +1,9 @@
 //! Files and shared memory: one object each, whoever maps, reads or writes them.
 
-mod faults;
-mod transfers;
-
-use super::User;
 use super::file::File;
-use super::journal::Journal;
+use super::journal::{Journal, User};
 use super::reuse::ReuseStack;
+use super::transfers::{self, covered, touched};
 use crate::sampler::bits;
 use crate::sampler::facts::{FileFact, FileId, FileInfo, Table};
 use pagetrail_formats::{Name, Object, ObjectId, ObjectKind};
@@ -129,15 +126,12 @@ impl Files {
             FileFact::Seen(ref info) => self.describe(id, info, user, journal),
             FileFact::Used(ref transfer) => {
                 if let Some(user) = user {
-                    self.transfer(
-                        id,
-                        transfer,
-                        User {
-                            since: time,
-                            ..user
-                        },
-                        journal,
-                    );
+                    let user = User {
+                        since: time,
+                        ..user
+                    };
+                    let file = find_or_add(&mut self.files, id, self.epoch, journal);
+                    transfers::enter(file, transfer, user, page_size, &mut self.reuse, journal);
                     self.allocate(id, transfer.cached_pages);
                 }
             }
@@ -258,6 +252,54 @@ impl Files {
         }
     }
 
+    pub fn fault_around_pages(&self) -> u32 {
+        FAULT_AROUND_BYTES.div_ceil(self.page_size) as u32
+    }
+
+    pub fn fault(
+        &mut self,
+        id: FileId,
+        page: u64,
+        user: User,
+        is_random: bool,
+        journal: &mut Journal,
+    ) {
+        self.settle_fault(id, journal);
+        self.faults.insert(id, (page, user, is_random));
+    }
+
+    /// A pass through a mapping faults only on the first page that the fault before did not map.
+    fn settle_fault(&mut self, id: FileId, journal: &mut Journal) {
+        let Some((page, user, is_random)) = self.faults.remove(&id) else {
+            return;
+        };
+        let last = self.file(id, journal).last_fault.replace(page);
+        let around = self.fault_around_pages();
+        let is_pass = |&last: &u64| !is_random && last < page && page - last <= around.into();
+        let between = last.filter(is_pass).map_or(page, |last| last + 1)..page;
+        let pages = between.start..page + 1;
+        let was_sampling = std::mem::take(&mut self.is_sampling);
+        for index in bits::indices(&pages) {
+            let used = MappedUse {
+                index,
+                present: bits::mask(index, &pages),
+                referenced: bits::mask(index, &pages),
+                coarse: bits::mask(index, &between),
+                granularity: around,
+                is_random,
+                ..MappedUse::default()
+            };
+            self.enter_mapped(id, &used, user, journal);
+        }
+        self.is_sampling = was_sampling;
+    }
+
+    fn settle_faults(&mut self, journal: &mut Journal) {
+        for id in Vec::from_iter(self.faults.keys().copied()) {
+            self.settle_fault(id, journal);
+        }
+    }
+
     /// Unless it `is_whole`, what earlier samples found stays.
     pub fn begin_sample(&mut self, is_whole: bool, journal: &mut Journal) {
         self.settle_faults(journal);
@@ -319,17 +361,8 @@ impl Files {
         }
     }
 
-    /// A file's pages enter the cache before the call that names it returns.
     fn file(&mut self, id: FileId, journal: &mut Journal) -> &mut File {
-        let file = self.files.entry(id).or_insert_with(|| {
-            File::new(journal.add_object(Object {
-                kind: ObjectKind::File,
-                name: "[unnamed file]".into(),
-                ..Object::default()
-            }))
-        });
-        file.last_epoch = self.epoch;
-        file
+        find_or_add(&mut self.files, id, self.epoch, journal)
     }
 
     fn describe(&mut self, id: FileId, info: &FileInfo, user: Option<User>, journal: &mut Journal) {
@@ -390,12 +423,22 @@ impl Files {
     }
 }
 
-fn touched(bytes: &Range<u64>, page_size: u64) -> Range<u64> {
-    bytes.start / page_size..bytes.end.div_ceil(page_size)
-}
-
-fn covered(bytes: &Range<u64>, page_size: u64) -> Range<u64> {
-    bytes.start.div_ceil(page_size)..bytes.end / page_size
+/// A file's pages enter the cache before the call that names it returns.
+fn find_or_add<'a>(
+    files: &'a mut FxHashMap<FileId, File>,
+    id: FileId,
+    epoch: u64,
+    journal: &mut Journal,
+) -> &'a mut File {
+    let file = files.entry(id).or_insert_with(|| {
+        File::new(journal.add_object(Object {
+            kind: ObjectKind::File,
+            name: "[unnamed file]".into(),
+            ..Object::default()
+        }))
+    });
+    file.last_epoch = epoch;
+    file
 }
 
 /// Memory that has no path is named after the program that first used it, like private memory.
