@@ -1,7 +1,6 @@
 //! The trees of cgroups that account for memory: version 2, and version 1's memory controller.
 
 use procfs::process::{MountInfo, Process};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Component, Path, PathBuf};
 
 pub struct Hierarchy {
@@ -89,9 +88,4 @@ impl Hierarchy {
         let group = groups.find(|group| group.hierarchy == self.number)?;
         self.folder_at(Path::new(&group.pathname))
     }
-}
-
-/// The kernel's number for a cgroup. One that is made again in the same place has another.
-pub fn id_of(folder: &Path) -> Option<u64> {
-    Some(folder.metadata().ok()?.ino())
 }

@@ -34,11 +34,8 @@ impl Keeper {
         let (mut lifeline, keepers_end) = UnixStream::pair()?;
         // The keeper is orphaned at once, so that it is never taken for one of the command's.
         prctl::set_child_subreaper(false)?;
-        let parent = spawn(|| {
-            let _ = spawn(|| keep(&keepers_end, folder, place));
-        })
-        .context("cannot start a process to remove it afterwards")?;
-        let _ = waitpid(parent, None);
+        spawn_orphan(|| keep(&keepers_end, folder, place))
+            .context("cannot start a process to remove it afterwards")?;
         drop(keepers_end);
         ensure!(
             lifeline.read_exact(&mut [0]).is_ok(),
@@ -103,7 +100,14 @@ pub fn detach(kept: RawFd) {
     }
 }
 
-pub fn spawn(work: impl FnOnce()) -> nix::Result<Pid> {
+/// Runs `work` in a grandchild whose parent ends at once. No other thread may be running.
+pub fn spawn_orphan(work: impl FnOnce()) -> nix::Result<()> {
+    let parent = spawn(|| _ = spawn(work))?;
+    let _ = waitpid(parent, None);
+    Ok(())
+}
+
+fn spawn(work: impl FnOnce()) -> nix::Result<Pid> {
     // SAFETY: the process has one thread, so the child may do whatever the parent could.
     match unsafe { unistd::fork() }? {
         ForkResult::Parent { child } => Ok(child),

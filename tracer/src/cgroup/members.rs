@@ -1,5 +1,6 @@
 //! Moving and signalling a cgroup's processes, and removing the cgroup.
 
+use super::files::{children, own_processes};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use std::path::Path;
@@ -42,17 +43,12 @@ pub fn dissolve(folder: &Path, home: &Path, patience: Duration) {
 }
 
 /// A process in another pid namespace is listed as 0, which to `kill` means our own group.
-fn members(folder: &Path) -> Vec<i32> {
-    let list = fs::read_to_string(folder.join("cgroup.procs")).unwrap_or_default();
-    let pids = list.lines().filter_map(|line| line.parse().ok());
-    pids.filter(|&pid| pid > 0).collect()
+fn members(folder: &Path) -> impl Iterator<Item = i32> {
+    let pids = own_processes(folder).into_iter();
+    pids.filter(|&pid| pid > 0).map(|pid| pid as i32)
 }
 
 fn remove_tree(folder: &Path) {
-    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            remove_tree(&entry.path());
-        }
-    }
+    children(folder).for_each(|child| remove_tree(&child));
     let _ = fs::remove_dir(folder);
 }

@@ -3,14 +3,16 @@
 //! A cgroup with processes cannot hand the memory controller down, unless it is the root. So the
 //! new one is usually made beside ours, and only where that frees the command from nothing.
 
+mod files;
 mod hierarchy;
 mod keeper;
 mod members;
 mod place;
 mod policy;
 
-pub use hierarchy::{Hierarchy, id_of};
-pub use keeper::{detach, spawn};
+pub use files::{NO_LIMIT, Stat, children, id_of, in_cgroup, read_number};
+pub use hierarchy::Hierarchy;
+pub use keeper::{detach, spawn_orphan};
 
 use anyhow::{Context, Result, ensure};
 use keeper::Keeper;

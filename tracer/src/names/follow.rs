@@ -8,7 +8,7 @@ use super::layout::Role;
 use super::tree::{Tree, cgroup_for};
 use super::units;
 use super::workload::Workload;
-use crate::cgroup::Hierarchy;
+use crate::cgroup::{Hierarchy, in_cgroup};
 use anyhow::{Context, Result};
 use nix::sys::inotify::{AddWatchFlags, InitFlags, Inotify};
 use pagetrail_formats::{WorkloadKind, WorkloadName, WorkloadQuery};
@@ -90,8 +90,9 @@ impl Follower {
 
     /// Whether its own program is running, and not only a runtime that is about to execute it.
     pub fn has_begun(&self) -> bool {
-        let stats = self.tree.processes(&self.cgroup).into_iter();
-        stats.flat_map(|pid| Process::new(pid)?.stat()).any(|stat| {
+        let pids = in_cgroup(&self.folder()).into_iter();
+        let mut stats = pids.flat_map(|pid| Process::new(pid as i32)?.stat());
+        stats.any(|stat| {
             stat.flags & StatFlags::PF_FORKNOEXEC.bits() == 0 && !stat.comm.starts_with("runc")
         })
     }

@@ -4,13 +4,12 @@ use super::disk::Disk;
 use super::layout::{self, Role};
 use super::runtime;
 use super::workload::Workload;
-use crate::cgroup::Hierarchy;
+use crate::cgroup::{Hierarchy, children, id_of, in_cgroup};
 use anyhow::{Result, anyhow, bail, ensure};
 use pagetrail_formats::{WorkloadKind, WorkloadName, WorkloadQuery};
 use std::collections::BTreeSet;
 use std::ffi::OsString;
 use std::fs;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 /// The hierarchy of cgroups that accounts for memory, and the means to name them.
@@ -43,8 +42,9 @@ impl Tree {
         let (mut found, mut queue) = (Vec::new(), vec![PathBuf::from("/")]);
         while let Some(parent) = queue.pop() {
             entering(&parent);
-            for name in subfolders(&self.folder(&parent)) {
-                let roles = self.disk.roles(&parent.join(name));
+            let folders = children(&self.folder(&parent));
+            for cgroup in folders.filter_map(|it| Some(parent.join(it.file_name()?.to_str()?))) {
+                let roles = self.disk.roles(&cgroup);
                 let open = roles
                     .last()
                     .filter(|(_, role)| !matches!(role, Role::Container { .. }));
@@ -59,20 +59,13 @@ impl Tree {
         match fs::read_to_string(self.folder(cgroup).join("cgroup.events")) {
             Ok(events) => events.contains("populated 1"),
             // Version 1 does not tell.
-            Err(_) => !self.processes(cgroup).is_empty(),
+            Err(_) => !in_cgroup(&self.folder(cgroup)).is_empty(),
         }
-    }
-
-    pub fn processes(&self, cgroup: &Path) -> Vec<i32> {
-        let folder = self.folder(cgroup);
-        let list = fs::read_to_string(folder.join("cgroup.procs")).unwrap_or_default();
-        let below = subfolders(&folder).flat_map(|name| self.processes(&cgroup.join(name)));
-        list.lines().flat_map(str::parse).chain(below).collect()
     }
 
     /// The kernel numbers cgroups in the order of their making.
     pub fn number(&self, cgroup: &Path) -> Option<u64> {
-        Some(self.folder(cgroup).metadata().ok()?.ino())
+        id_of(&self.folder(cgroup))
     }
 
     pub fn number_of_parent(&self, cgroup: &Path) -> Option<u64> {
@@ -188,13 +181,4 @@ pub fn cgroup_for(wanted: &WorkloadName, one: &Workload) -> Option<PathBuf> {
     let parent = one.cgroup.parent().filter(|_| wanted.covers(&one.name))?;
     let (pod, role) = layout::roles(parent).pop()?;
     matches!(role, Role::Pod { .. }).then_some(pod)
-}
-
-/// Most cgroups have none among their dozens of files, which their count of links tells.
-fn subfolders(folder: &Path) -> impl Iterator<Item = String> + use<> {
-    let may_have = folder.metadata().is_ok_and(|folder| folder.nlink() != 2);
-    let all = may_have.then(|| fs::read_dir(folder).ok()).flatten();
-    (all.into_iter().flatten().flatten())
-        .filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()))
-        .filter_map(|entry| entry.file_name().into_string().ok())
 }

@@ -11,8 +11,6 @@ use std::time::Duration;
 const EPOCHS_FOR_ADVICE: u64 = 12;
 const INTERVAL: Duration = Duration::from_secs(1);
 
-nix::ioctl_read_bad!(window_size, libc::TIOCGWINSZ, libc::winsize);
-
 pub struct LiveLine {
     /// `None` where there is no terminal to show it on.
     next: Option<Duration>,
@@ -110,17 +108,8 @@ fn is_ours_to_draw_on() -> bool {
 
 /// Rows and columns. A terminal that does not say has no rows and the usual width.
 fn size() -> (usize, usize) {
-    let mut size = libc::winsize {
-        ws_row: 0,
-        ws_col: 0,
-        ws_xpixel: 0,
-        ws_ypixel: 0,
-    };
-    // SAFETY: the kernel writes one `winsize`, which outlives the call.
-    match unsafe { window_size(libc::STDERR_FILENO, &mut size) } {
-        Ok(_) if size.ws_col > 0 => (size.ws_row.into(), size.ws_col.into()),
-        _ => (0, 80),
-    }
+    let size = terminal_size::terminal_size_of(stderr());
+    size.map_or((0, 80), |(width, height)| (height.0.into(), width.0.into()))
 }
 
 fn write(text: &str) {

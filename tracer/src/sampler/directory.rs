@@ -1,8 +1,7 @@
 //! The folder of each cgroup, by its id, for as long as anything may still be said of it.
 
 use super::facts::{CgroupFact, CgroupId, LastCounts};
-use super::members::children;
-use crate::cgroup::{Hierarchy, id_of};
+use crate::cgroup::{Hierarchy, children, id_of};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;

@@ -1,27 +1,9 @@
-//! Which processes are in a cgroup, and whether those are the traced ones.
+//! Whether the processes in a cgroup are the traced ones.
 
 use crate::cgroup::Hierarchy;
 use procfs::process::Process;
 use rustc_hash::FxHashSet;
-use std::path::{Path, PathBuf};
-
-/// Those below it count too. A cgroup may be removed at any moment, so one that cannot be read is
-/// empty.
-pub fn in_cgroup(folder: &Path) -> Vec<u32> {
-    let listed = std::fs::read_to_string(folder.join("cgroup.procs")).unwrap_or_default();
-    let mut pids: Vec<_> = listed
-        .lines()
-        .filter_map(|line| line.parse().ok())
-        .collect();
-    pids.extend(children(folder).flat_map(|child| in_cgroup(&child)));
-    pids
-}
-
-pub fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    let entries = folder.read_dir().into_iter().flatten().flatten();
-    let folders = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()));
-    folders.map(|entry| entry.path())
-}
+use std::path::Path;
 
 /// Whether a cgroup whose `members` these were holds all that is `traced`, and nothing else.
 pub fn are_same(cgroup: &Path, members: &[u32], traced: &FxHashSet<u32>) -> bool {

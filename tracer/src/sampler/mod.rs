@@ -30,10 +30,10 @@ mod target;
 mod thrift;
 mod tlb;
 
-pub use charge::{PressureGauge, Stat, leaves_out_children};
-pub use members::in_cgroup;
+pub use charge::{PressureGauge, leaves_out_children};
 pub use target::Target;
 
+use crate::cgroup::in_cgroup;
 use anyhow::{Result, ensure};
 use assembler::Assembler;
 use bpf::BpfFeed;
@@ -302,7 +302,7 @@ impl Sampler {
         self.accountant.read(now);
         self.intake.roster.iter_mut().for_each(|r| r.read(now));
         // Listed before the sample, so that the assembler has heard of all by its end.
-        let listed = self.home.as_deref().map(members::in_cgroup);
+        let listed = self.home.as_deref().map(in_cgroup);
         let pass = read_and_reset(
             &mut *self.feed,
             &mut self.intake,
@@ -512,7 +512,7 @@ fn start_accountant(target: &Target, assembler: &Assembler) -> (Accountant, Opti
     if let Target::Pid(root) | Target::Command(root) = target {
         let mut traced = assembler.pids_of_epoch();
         traced.insert(*root);
-        let is_alone = |folder| members::are_same(folder, &members::in_cgroup(folder), &traced);
+        let is_alone = |folder| members::are_same(folder, &in_cgroup(folder), &traced);
         home = accountant.counted_folder().map(Path::to_owned);
         accountant.is_shared = !home.as_deref().is_some_and(is_alone);
     }

@@ -1,7 +1,7 @@
 //! A cgroup's memory counters, of either version, kept open.
 
 use super::meter::Reading;
-use super::stat::Stat;
+use crate::cgroup::Stat;
 use crate::sampler::bpf::Books;
 use crate::sampler::machine;
 use std::fs::File;

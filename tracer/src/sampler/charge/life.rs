@@ -4,9 +4,8 @@ use super::counters::Counters;
 use super::meter::{Growth, INTERVAL, Meter, QUICK_INTERVAL, Reading};
 use super::pressure::{Pressure, PressureGauge};
 use super::surroundings::{self, Limits};
-use crate::cgroup::id_of;
+use crate::cgroup::{id_of, in_cgroup};
 use crate::sampler::facts::{CgroupId, LastCounts};
-use crate::sampler::members::in_cgroup;
 use pagetrail_formats::{Charge, Usage};
 use std::path::{Path, PathBuf};
 

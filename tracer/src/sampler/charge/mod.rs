@@ -12,7 +12,6 @@ mod surroundings;
 
 pub use charges::in_turn;
 pub use pressure::{Pressure, PressureGauge};
-pub use stat::Stat;
 pub use surroundings::leaves_out_children;
 
 use super::directory::News;

@@ -1,7 +1,6 @@
 //! The kernel's own account of memory pressure, for the workload's cgroup or else the machine.
 
-use super::stat::Stat;
-use crate::sampler::members::children;
+use crate::cgroup::{Stat, children};
 use pagetrail_formats::Counters;
 use procfs::{FromRead, MemoryPressure};
 use std::path::{Path, PathBuf};

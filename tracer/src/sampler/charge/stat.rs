@@ -1,30 +1,12 @@
-//! The kernel's files of `NAME NUMBER` lines, and what `memory.stat` says by kind.
+//! What `memory.stat` says by kind.
 
+use crate::cgroup::Stat;
 use pagetrail_formats::Usage;
-use std::path::Path;
 
 /// The usual smallest. Processors charge a little ahead of use, which is no huge page.
 const HUGE_PAGE_BYTES: u64 = 2 << 20;
 
-pub struct Stat(pub String);
-
 impl Stat {
-    /// A file that cannot be read has no lines.
-    pub fn read(path: &Path) -> Self {
-        Self(std::fs::read_to_string(path).unwrap_or_default())
-    }
-
-    pub fn get(&self, name: &str) -> Option<u64> {
-        let mut lines = self.0.lines();
-        lines.find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok())
-    }
-
-    /// The sum of those that are there, if any is.
-    pub fn sum(&self, names: &[&str]) -> Option<u64> {
-        let numbers = names.iter().filter_map(|name| self.get(name));
-        numbers.reduce(|a, b| a + b)
-    }
-
     /// Version 1 has one figure for the `kernel`'s memory, and charges no socket buffers. The
     /// reclaimable `slab` within that figure has to come from elsewhere.
     pub fn usage_in_version_1(&self, kernel: Option<u64>, slab: Option<u64>) -> Option<Usage> {

@@ -1,14 +1,11 @@
 //! What a workload's memory depends on besides its own cgroup's counters: the limits above it, and
 //! the tmpfs mounts that it sees.
 
-use crate::sampler::members::children;
+use crate::cgroup::{NO_LIMIT, children, read_number};
 use procfs::process::Process;
 use rustc_hash::FxHashSet;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-
-/// Version 1 shows no limit as a number just under 2 to the 63rd.
-const NO_LIMIT: u64 = 1 << 62;
 
 /// The memory limits of all that is in a cgroup, each with the file that has its usage.
 #[derive(Default)]
@@ -28,7 +25,9 @@ impl Limits {
             false => (&["memory.max", "memory.high"], "memory.current"),
         };
         let limit = |folder: &Path| {
-            let set = limits.iter().filter_map(|name| number(&folder.join(name)));
+            let set = limits
+                .iter()
+                .filter_map(|name| read_number(&folder.join(name)));
             let least = set.filter(|&limit| limit < NO_LIMIT).min()?;
             Some((least, folder.join(usage)))
         };
@@ -50,7 +49,8 @@ impl Limits {
 
     /// How much more can be charged before the kernel starts to evict.
     pub fn headroom(&self) -> Option<u64> {
-        let room = |(limit, usage): &(u64, PathBuf)| Some(limit.saturating_sub(number(usage)?));
+        let room =
+            |(limit, usage): &(u64, PathBuf)| Some(limit.saturating_sub(read_number(usage)?));
         self.all.iter().filter_map(room).min()
     }
 }
@@ -69,15 +69,11 @@ fn sole_holder(cgroup: &Path) -> Option<PathBuf> {
 
 /// Before Linux 5.11, a version 1 cgroup may neither count nor limit those below it.
 fn is_flat(cgroup: &Path) -> bool {
-    number(&cgroup.join("memory.use_hierarchy")) == Some(0)
+    read_number(&cgroup.join("memory.use_hierarchy")) == Some(0)
 }
 
 pub fn leaves_out_children(cgroup: &Path) -> bool {
     is_flat(cgroup) && children(cgroup).next().is_some()
-}
-
-fn number(path: &Path) -> Option<u64> {
-    std::fs::read_to_string(path).ok()?.trim().parse().ok()
 }
 
 /// The inodes in use on the tmpfs mounts that a process sees.

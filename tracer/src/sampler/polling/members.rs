@@ -1,6 +1,6 @@
 //! Which processes belong to the target, going by `/proc`.
 
-use crate::sampler::members::in_cgroup;
+use crate::cgroup::in_cgroup;
 use crate::sampler::target::Target;
 use anyhow::Result;
 use procfs::process::{Process, Stat, StatFlags};

@@ -7,8 +7,9 @@ use super::caveats;
 use super::charge::Accountant;
 use super::directory::{Directory, News};
 use super::facts::CgroupId;
+use super::machine;
 use super::target::Target;
-use super::{machine, members};
+use crate::cgroup::children;
 use crate::names;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use pagetrail_formats::{Caveat, Name, Placement, Workload, WorkloadId};
@@ -61,7 +62,7 @@ impl Roster {
             path.is_some_and(|path| names::workload_of(&path).cgroup == path)
         };
         if let Target::Cgroup(folder) = target {
-            members::children(folder).any(is_workload).then_some(())?;
+            children(folder).any(is_workload).then_some(())?;
         }
         // Each workload keeps up to five files open.
         if let Ok((_, most)) = getrlimit(Resource::RLIMIT_NOFILE) {

@@ -1,9 +1,9 @@
 //! Sets a new cgroup's limit, and reads what the kernel counted under it.
 
+use crate::cgroup::{Stat, read_number};
 use anyhow::{Context, Result, bail};
 use nix::sys::resource::{UsageWho, getrusage};
 use procfs::{Current, FromRead, Meminfo, MemoryPressure};
-use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -68,24 +68,31 @@ impl Meter {
 
     /// It leaves `memory.stat` alone, since reading that refreshes figures that steer reclaim.
     pub fn look(&mut self) {
-        let now = number(&self.folder.join("memory.current"));
+        let now = read_number(&self.folder.join("memory.current"));
         self.most_seen = self.most_seen.max(now.unwrap_or(0));
     }
 
     pub fn read(&self) -> Result<Usage> {
-        let events = counters(&self.folder.join("memory.events"))?;
-        let stat = counters(&self.folder.join("memory.stat"))?;
-        let cpu = counters(&self.folder.join("cpu.stat"))?;
-        let need = |counters: &HashMap<String, u64>, name: &str| {
-            let count = counters.get(name).copied();
-            count.with_context(|| format!("this kernel does not count a cgroup's {name}"))
+        let read = |name| {
+            let file = self.folder.join(name);
+            (fs::read_to_string(&file).map(Stat))
+                .with_context(|| format!("cannot read {}", file.display()))
+        };
+        let (events, stat, cpu) = (
+            read("memory.events")?,
+            read("memory.stat")?,
+            read("cpu.stat")?,
+        );
+        let need = |stat: &Stat, name: &str| {
+            (stat.get(name))
+                .with_context(|| format!("this kernel does not count a cgroup's {name}"))
         };
         let refaults =
             need(&stat, "workingset_refault_file")? + need(&stat, "workingset_refault_anon")?;
         let pressure = MemoryPressure::from_file(self.folder.join("memory.pressure")).ok();
-        let peak = number(&self.folder.join("memory.peak"));
+        let peak = read_number(&self.folder.join("memory.peak"));
         let outer_limits = self.folder.ancestors().skip(1).flat_map(|outer| {
-            let limits = ["memory.max", "memory.high"].map(|name| number(&outer.join(name)));
+            let limits = ["memory.max", "memory.high"].map(|name| read_number(&outer.join(name)));
             limits
                 .into_iter()
                 .flatten()
@@ -110,17 +117,4 @@ impl Meter {
             lacks_swap: self.lacks_swap,
         })
     }
-}
-
-fn number(file: &Path) -> Option<u64> {
-    fs::read_to_string(file).ok()?.trim().parse().ok()
-}
-
-fn counters(file: &Path) -> Result<HashMap<String, u64>> {
-    let text =
-        fs::read_to_string(file).with_context(|| format!("cannot read {}", file.display()))?;
-    let pairs = text.lines().filter_map(|line| line.split_once(' '));
-    Ok(pairs
-        .filter_map(|(name, count)| Some((name.into(), count.parse().ok()?)))
-        .collect())
 }

@@ -4,15 +4,13 @@
 //! Version 1 has only the limit itself, so its OOM killer is turned off meanwhile: a process that
 //! finds nothing to evict then waits until the limit is raised.
 
-use crate::sampler::Stat;
+use crate::cgroup::{NO_LIMIT, Stat};
 use anyhow::{Context, Result, ensure};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 
-/// Version 1 shows no limit as a number just under 2 to the 63rd.
-pub const NO_LIMIT: u64 = 1 << 62;
 const KILLER: &str = "memory.oom_control";
 
 /// One life of a cgroup. A restart may make another at the same path, which this never touches.

@@ -2,8 +2,8 @@
 
 use super::dial::Cgroup;
 use super::trial::Look;
-use crate::cgroup::Hierarchy;
-use crate::sampler::{PressureGauge, Stat, in_cgroup};
+use crate::cgroup::{Hierarchy, Stat, in_cgroup};
+use crate::sampler::PressureGauge;
 use procfs::process::Process;
 use procfs::{FromRead, MemoryPressure};
 use rustc_hash::{FxHashMap, FxHashSet};

@@ -4,9 +4,9 @@
 //! before it is set, when this one is killed, or falls silent because it is stopped or blocked.
 
 use super::dial::{Cgroup, Settings};
-use crate::cgroup::{detach, id_of, spawn};
+use crate::cgroup::{detach, id_of, spawn_orphan};
 use anyhow::{Context, Result, ensure};
-use nix::sys::{prctl, wait::waitpid};
+use nix::sys::prctl;
 use std::io::{self, Read, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::net::UnixStream;
@@ -29,11 +29,8 @@ impl<'a> Loan<'a> {
         let (mut lifeline, guards_end) = UnixStream::pair()?;
         let id = id_of(&cgroup.path("."));
         // It is orphaned at once, so that killing this process with its children spares it.
-        let parent = spawn(|| {
-            let _ = spawn(|| drop(guard(&guards_end, &cgroup.folder, id, old)));
-        })
-        .context("cannot start the process that guards the old limit")?;
-        let _ = waitpid(parent, None);
+        spawn_orphan(|| drop(guard(&guards_end, &cgroup.folder, id, old)))
+            .context("cannot start the process that guards the old limit")?;
         drop(guards_end);
         (lifeline.read_exact(&mut [0])).context("the process that guards the old limit failed")?;
         lifeline.set_nonblocking(true)?;

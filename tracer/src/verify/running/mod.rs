@@ -9,11 +9,11 @@ mod tests;
 mod trial;
 
 use super::report::Report;
+use crate::cgroup::in_cgroup;
 use crate::cli::VerifyArgs;
 use crate::names::Follower;
 use crate::record::signals::{Event, Signals};
 use crate::record::target::{find_cgroup, see_the_hosts_cgroups};
-use crate::sampler::in_cgroup;
 use anyhow::{Context, Result, bail, ensure};
 use dial::{Cgroup, Settings};
 use gauge::Gauge;
