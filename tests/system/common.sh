@@ -25,6 +25,13 @@ says() {
     [[ $output =~ $1 ]] || fail "'${*:2}' did not say '$1', but: $output"
 }
 
+# refuses TEXT COMMAND...: the same, and the command fails.
+refuses() {
+    local output
+    if output=$("${@:2}" 2>&1); then fail "'${*:2}' succeeded, and said: $output"; fi
+    [[ $output =~ $1 ]] || fail "'${*:2}' did not say '$1', but: $output"
+}
+
 run_cases() {
     for name; do
         local began=$SECONDS

@@ -70,7 +70,7 @@ record_services() { # TRACE TARGET CONTAINER...
 }
 
 advised() {
-    pagetrail advise "$@" --format csv >advice.csv
+    pagetrail advise "$@" --format csv >advice.csv || fail "advise $* failed: $(<advice.csv)"
     grep '^limit,' advice.csv | cut -d, -f5 | grep . || fail "no limit for $*: $(<advice.csv)"
 }
 

@@ -43,7 +43,7 @@ a_unit_is_awaited_and_followed() {
     write_runs job 2
     printf '%s\n' '[Unit]' StartLimitIntervalSec=0 '[Service]' MemoryMax=32M MemorySwapMax=0 \
         Restart=always "ExecStart=/run/guest/busybox sh $PWD/data/job.sh" >/run/systemd/system/batch-job.service
-    says 'near:.  --unit batch-job.service' pagetrail record --unit bacth-job
+    refuses 'near:.  --unit batch-job.service' pagetrail record --unit bacth-job
     record_in_background job --unit batch-job
     systemctl start batch-job
     await test -e data/job.ready
@@ -61,7 +61,7 @@ a_container_is_followed_through_kills_and_a_new_id() {
     set_up_podman
     write_runs web 2
     podman create --restart on-failure "${command[@]}" >/dev/null
-    says 'near:.  --container web' pagetrail record --container wbe
+    refuses 'near:.  --container web' pagetrail record --container wbe
     record_in_background web --container web
     podman start web >/dev/null
     await grep -qz '^...$' data/web.runs

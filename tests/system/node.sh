@@ -47,7 +47,7 @@ the_image_records_a_node_with_the_daemon_sets_privileges() {
 
 the_daemon_set_fails_with_less() {
     set_up_node
-    says 'pid namespace' record_node --pid=host
-    says 'hides page frame numbers' record_node --cap-add=SYS_ADMIN
-    says 'Permission denied' record_node --cap-add=DAC_OVERRIDE
+    refuses 'pid namespace' record_node --pid=host
+    refuses 'hides page frame numbers' record_node --cap-add=SYS_ADMIN
+    refuses 'Permission denied' record_node --cap-add=DAC_OVERRIDE
 }

@@ -31,13 +31,13 @@ a_login_session_gives_a_cgroup_and_takes_it_along() {
 a_units_limits_are_never_left() {
     local scope=(systemd-run --quiet --scope -p TasksMax=infinity)
     local verify=(pagetrail verify --limit 32M -- true)
-    says 'would leave the service' "${verify[@]}"
-    says 'escape pids.max' systemd-run --quiet --scope "${verify[@]}"
-    says 'escape cpu.max' "${scope[@]}" -p CPUQuota=90% "${verify[@]}"
-    says 'escape cpuset.cpus' "${scope[@]}" -p AllowedCPUs=0 "${verify[@]}"
-    says 'escape io.max' "${scope[@]}" -p 'IOReadBandwidthMax=/dev/vda 1G' "${verify[@]}"
-    says 'eBPF policy' "${scope[@]}" -p DevicePolicy=closed "${verify[@]}"
-    says 'eBPF policy' "${scope[@]}" -p IPAddressDeny=any "${verify[@]}"
+    refuses 'would leave the service' "${verify[@]}"
+    refuses 'escape pids.max' systemd-run --quiet --scope "${verify[@]}"
+    refuses 'escape cpu.max' "${scope[@]}" -p CPUQuota=90% "${verify[@]}"
+    refuses 'escape cpuset.cpus' "${scope[@]}" -p AllowedCPUs=0 "${verify[@]}"
+    refuses 'escape io.max' "${scope[@]}" -p 'IOReadBandwidthMax=/dev/vda 1G' "${verify[@]}"
+    refuses 'eBPF policy' "${scope[@]}" -p DevicePolicy=closed "${verify[@]}"
+    refuses 'eBPF policy' "${scope[@]}" -p IPAddressDeny=any "${verify[@]}"
     says 'no swap, held' "${scope[@]}" "${verify[@]}"
     await has_no_own_cgroup
 }

@@ -39,7 +39,7 @@ one_command_gives_metrics() {
     systemctl enable --now pagetrail-serve
     await metrics_show pagetrail-serve.service
     says '^disabled$' systemctl is-enabled pagetrail
-    says 'pagetrail advise /var/lib/pagetrail ' pagetrail record --system -o refused.pgt
+    refuses 'pagetrail advise /var/lib/pagetrail ' pagetrail record --system -o refused.pgt
     systemctl disable --now pagetrail-serve
     says '^success$' systemctl show -P Result pagetrail-serve
     says 'unit +pagetrail-serve.service ' pagetrail advise /var/lib/pagetrail-profiles
@@ -47,7 +47,7 @@ one_command_gives_metrics() {
     # With no recorder to follow it runs its own, and so has the only data.
     systemd-run --unit bare-serve pagetrail serve
     await metrics_show bare-serve.service
-    says 'pagetrail advise /var/lib/pagetrail-profiles$' pagetrail record --system -o refused.pgt
+    refuses 'pagetrail advise /var/lib/pagetrail-profiles$' pagetrail record --system -o refused.pgt
     systemctl stop bare-serve
 }
 

@@ -1,20 +1,19 @@
-//! Turns cases into tests, and keeps their scores for `scripts/guest/test`.
+//! Turns cases into tests, keeps their scores for `scripts/guest/test`, and counts those that were
+//! skipped for `scripts/test`.
 
-use crate::support::{Case, Lab, Outcome, Skip, Verdict, damon, skip_unless};
+use crate::support::{Case, Lab, Skip, Verdict, damon, usable};
 use crate::{daemon, truth};
 use libtest_mimic::{Arguments, Completion, Trial};
-use procfs::process::Process;
 use std::cell::RefCell;
-use std::collections::HashSet;
-use std::fs::{self, File};
+use std::collections::{BTreeMap, HashSet};
+use std::fs::File;
 use std::io::Write;
-use std::path::Path;
 use std::process::ExitCode;
-
-const CAP_SYS_ADMIN: u64 = 1 << 21;
 
 thread_local! {
     static LAB: RefCell<Option<Lab>> = const { RefCell::new(None) };
+    /// How many cases were skipped for each reason.
+    static SKIPS: RefCell<BTreeMap<String, u32>> = RefCell::default();
 }
 
 pub fn run() -> ExitCode {
@@ -46,6 +45,9 @@ pub fn run() -> ExitCode {
     };
     let conclusion = libtest_mimic::run(&arguments, trials);
     LAB.take();
+    for (why, count) in SKIPS.take() {
+        eprintln!("SKIPPED {count} of the recorder's cases: {why}");
+    }
     conclusion.exit_code()
 }
 
@@ -71,7 +73,7 @@ fn select(trials: Vec<Trial>, list: &str) -> Vec<Trial> {
 fn trial(source: &'static str, case: Case) -> Trial {
     Trial::ignorable_test(format!("{source}::{}", case.name), move || {
         let verdict = match usable(source) {
-            Err(Skip(why)) => return Ok(Completion::ignored_with(why)),
+            Err(Skip(why)) => return Ok(skipped(why)),
             Ok(()) => LAB.with_borrow_mut(|lab| {
                 lab.take_if(|lab| lab.source != source);
                 lab.get_or_insert_with(|| Lab::new(source)).judge(&case)
@@ -84,36 +86,15 @@ fn trial(source: &'static str, case: Case) -> Trial {
                 print!("(not seen, and declared as {code}) ");
                 Ok(Completion::Completed)
             }
-            Verdict::Skipped(why) => Ok(Completion::ignored_with(why)),
+            Verdict::Skipped(why) => Ok(skipped(why)),
             Verdict::Failed(faults) => Err(faults.into()),
         }
     })
 }
 
-/// Asks the kernel, not the recorder: a recorder that wrongly gives up must fail its tests.
-pub fn usable(source: &str) -> Outcome {
-    let capabilities = Process::myself().unwrap().status().unwrap().capeff;
-    let lockdown = fs::read_to_string("/sys/kernel/security/lockdown").unwrap_or_default();
-    let root = || skip_unless(capabilities & CAP_SYS_ADMIN != 0, "recording needs root");
-    let exists = |path, why| skip_unless(Path::new(path).exists(), why);
-    match source {
-        "idle" => root().and(exists(
-            "/sys/kernel/mm/page_idle/bitmap",
-            "the kernel has no idle-page tracking",
-        )),
-        "pte" => root()
-            .and(skip_unless(
-                cfg!(any(target_arch = "x86_64", target_arch = "aarch64")),
-                "the pte source needs x86-64 or arm64",
-            ))
-            .and(exists("/sys/kernel/btf/vmlinux", "the kernel has no BTF"))
-            .and(skip_unless(
-                !lockdown.contains("[confidentiality]"),
-                "lockdown forbids eBPF",
-            )),
-        "auto" => usable("idle").or_else(|_| usable("pte")),
-        _ => Ok(()),
-    }
+fn skipped(why: String) -> Completion {
+    SKIPS.with_borrow_mut(|skips| *skips.entry(why.clone()).or_default() += 1);
+    Completion::ignored_with(why)
 }
 
 /// Appends a line to the file that `PAGETRAIL_SCORES` names.

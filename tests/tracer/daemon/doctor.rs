@@ -1,7 +1,6 @@
 //! `doctor`, against what the harness finds out for itself.
 
 use super::scratch;
-use crate::harness::usable;
 use crate::support::*;
 use std::fs;
 use std::process::{Command, Output};

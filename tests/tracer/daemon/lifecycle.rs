@@ -180,7 +180,8 @@ fn own_group(_: &mut Lab) -> Outcome {
     command.arg("trap '' TERM; kill 0; sleep 0.3; exit 7");
     assert_eq!(run(command.process_group(0)).0, 7);
     let epochs = read_trace(&folder.path().join("trace.pgt")).1;
-    assert!(epochs.last().unwrap().times.iter().all(|time| time.ended));
+    let times = &epochs.last().unwrap().times;
+    assert!(!times.is_empty() && times.iter().all(|time| time.ended));
     Ok(())
 }
 

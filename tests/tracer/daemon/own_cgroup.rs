@@ -84,6 +84,10 @@ fn where_it_runs(flags: &str, session: Option<&Session>) -> (PathBuf, String) {
         session.enter(&mut command);
     }
     let output = command.output().unwrap();
+    assert!(
+        output.status.success() && !output.stdout.is_empty(),
+        "{output:?}"
+    );
     (
         cgroup_in(&String::from_utf8(output.stdout).unwrap()),
         String::from_utf8(output.stderr).unwrap(),

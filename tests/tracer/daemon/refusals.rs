@@ -1,7 +1,6 @@
 //! What is refused before anything is recorded. These need neither root nor a source.
 
 use super::{names_in, scratch};
-use crate::harness::usable;
 use crate::support::*;
 use std::fs;
 use std::os::unix::fs::{PermissionsExt, lchown, symlink};

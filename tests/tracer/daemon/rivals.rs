@@ -1,7 +1,6 @@
 //! Two recorders at once.
 
 use super::{names_in, scratch, worker};
-use crate::harness::usable;
 use crate::support::*;
 
 pub fn cases() -> Vec<Case> {

@@ -2,36 +2,13 @@
 
 use super::damon::{self, Misses};
 use super::seen::View;
-use super::{Recorder, Seen};
+use super::{Outcome, Recorder, Seen, Skip, has_ebpf};
 use pagetrail_formats::{PageSet, WriteTracking};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 /// The least precision, and the least recall, of each comparison.
 const REQUIRED: f64 = 0.999;
-/// The caveat of a recording made without eBPF.
-const NO_EBPF: &str = "no-ebpf";
-
-/// Why a case cannot run here.
-#[derive(Debug)]
-pub struct Skip(pub String);
-
-pub type Outcome = Result<(), Skip>;
-
-pub fn in_guest() -> bool {
-    std::env::var_os("PAGETRAIL_GUEST").is_some()
-}
-
-pub fn skip_unless(condition: bool, why: &str) -> Outcome {
-    condition.then_some(()).ok_or_else(|| Skip(why.into()))
-}
-
-pub fn guest_only(what: &str) -> Outcome {
-    skip_unless(
-        in_guest(),
-        &format!("{what} affects the whole machine; scripts/guest/test runs it"),
-    )
-}
 
 #[derive(Clone)]
 pub struct Case {
@@ -40,6 +17,7 @@ pub struct Case {
     run: Arc<dyn Fn(&mut Lab) -> Outcome + Send + Sync>,
     is_traced: bool,
     excuses: Vec<&'static str>,
+    standing_excuse: Option<&'static str>,
 }
 
 impl Case {
@@ -53,6 +31,7 @@ impl Case {
             run: Arc::new(run),
             is_traced: true,
             excuses: Vec::new(),
+            standing_excuse: None,
         }
     }
 
@@ -67,14 +46,21 @@ impl Case {
         }
     }
 
-    /// Its pages may be wrong, but only in a trace that has this caveat.
+    /// Its pages may be wrong, but only if one of its own epochs has this caveat. One in the header
+    /// is there whatever the recorder sees, so it excuses nothing.
     pub fn or_declared(mut self, code: &'static str) -> Self {
         self.excuses.push(code);
         self
     }
 
+    /// On a kernel that allows no eBPF its pages may be wrong, if the header has this caveat.
+    pub fn without_ebpf(mut self, code: &'static str) -> Self {
+        self.standing_excuse = (!has_ebpf()).then_some(code);
+        self
+    }
+
     pub fn needs_ebpf(self) -> Self {
-        self.or_declared(NO_EBPF)
+        self.without_ebpf("no-ebpf")
     }
 }
 
@@ -99,6 +85,7 @@ pub struct Lab {
     score: Score,
     faults: Vec<String>,
     misses: Misses,
+    limitation: Option<&'static str>,
 }
 
 impl Lab {
@@ -109,6 +96,7 @@ impl Lab {
             score: Score::default(),
             faults: Vec::new(),
             misses: Misses::default(),
+            limitation: None,
         }
     }
 
@@ -133,15 +121,17 @@ impl Lab {
 
     fn attempt(&mut self, case: &Case) -> Verdict {
         self.faults.clear();
-        self.misses = Misses::default();
+        (self.misses, self.limitation) = (Misses::default(), None);
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             self.prepare(case.is_traced);
             (case.run)(self)
         }));
         let verdict = match outcome {
-            Ok(Err(Skip(why))) => Verdict::Skipped(why),
-            Ok(Ok(())) if self.faults.is_empty() => Verdict::Passed(self.score),
-            Ok(Ok(())) => match case.excuses.iter().find(|code| self.declares(code)) {
+            Ok(Err(Skip(why))) if self.faults.is_empty() => Verdict::Skipped(why),
+            Ok(_) if self.faults.is_empty() => {
+                (self.limitation).map_or(Verdict::Passed(self.score), Verdict::Declared)
+            }
+            Ok(_) => match self.excuse(case) {
                 Some(code) => Verdict::Declared(code),
                 None => Verdict::Failed(self.faults.join("\n")),
             },
@@ -162,9 +152,18 @@ impl Lab {
         verdict
     }
 
+    fn excuse(&mut self, case: &Case) -> Option<&'static str> {
+        let standing = case.standing_excuse.filter(|code| self.declares(code));
+        let of_epochs = &self.recorder.as_ref()?.history.caveats;
+        let is_raised = |code: &&str| of_epochs.iter().any(|it| it.code == (*code).into());
+        standing.or(case.excuses.iter().copied().find(is_raised))
+    }
+
     fn prepare(&mut self, is_traced: bool) {
-        self.recorder
-            .take_if(|recorder| !is_traced || !recorder.is_running());
+        if let Some(dead) = self.recorder.take_if(|recorder| !recorder.is_running()) {
+            panic!("the recorder died after the case before:\n{}", dead.log());
+        }
+        self.recorder.take_if(|_| !is_traced);
         if is_traced {
             if self.recorder.is_none() {
                 self.attach(&format!("--pid {}", std::process::id()));
@@ -201,6 +200,14 @@ impl Lab {
             .iter()
             .chain(&recorder.history.caveats)
             .any(|caveat| caveat.code.as_bytes() == code.as_bytes())
+    }
+
+    /// The case has checked what the recorder does where it cannot be exact. The trace must say so.
+    #[track_caller]
+    pub fn expect_limitation(&mut self, code: &'static str) {
+        let is_declared = self.declares(code);
+        self.check(is_declared, format_args!("{code} is not declared"));
+        self.limitation = Some(code);
     }
 
     /// Notes a fault, and goes on.

@@ -1,12 +1,15 @@
 //! A forked process that runs a closure one step at a time.
 
-use super::recorder::PATIENCE;
 use nix::sys::signal::{Signal, kill};
 use nix::sys::wait::{WaitStatus, waitpid};
 use nix::unistd::{ForkResult, Pid, fork};
 use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
+
+/// How long anything may take before it is called hung. Nothing passes by waiting.
+pub const PATIENCE: Duration = Duration::from_secs(180);
 
 pub struct Child {
     pid: Pid,

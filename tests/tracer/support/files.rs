@@ -1,10 +1,11 @@
 //! Files of known length on each file system under test.
 
-use super::{Skip, guest_only, in_guest, page_size};
+use super::{Place, Skip, guest_only, in_guest, page_size};
 use nix::fcntl::{PosixFadviseAdvice, posix_fadvise};
-use pagetrail_formats::PageSet;
+use pagetrail_formats::{Object, PageSet};
 use std::fs::{self, File};
 use std::io::Write;
+use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
@@ -119,6 +120,18 @@ impl TestFile {
         let file = self.open();
         file.sync_data().unwrap();
         posix_fadvise(&file, 0, 0, PosixFadviseAdvice::POSIX_FADV_DONTNEED).unwrap();
+    }
+}
+
+impl Place for TestFile {
+    fn within(&self, object: &Object) -> Option<Range<u64>> {
+        let name = self.path.file_name()?.as_encoded_bytes();
+        let is_named = object
+            .name
+            .as_bytes()
+            .windows(name.len())
+            .any(|part| part == name);
+        (is_named && !object.kind.is_private()).then_some(0..u64::MAX)
     }
 }
 

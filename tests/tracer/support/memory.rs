@@ -1,10 +1,12 @@
 //! Mappings at addresses that are never used twice, so that a page number identifies its mapping.
 
+use super::seen::Place;
 use nix::errno::Errno;
-use pagetrail_formats::PageSet;
+use pagetrail_formats::{Object, PageSet};
 use std::fs::File;
 use std::ops::Range;
 use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 const GIB: u64 = 1 << 30;
@@ -89,6 +91,18 @@ impl Mapping {
         Errno::result(mapped).map(drop)
     }
 
+    /// Maps a new segment, which goes when it is unmapped.
+    pub fn attach_system_v(&self) {
+        let (start, length) = self.span(0..self.pages);
+        // SAFETY: the range is set aside for this value.
+        unsafe {
+            let id = libc::shmget(libc::IPC_PRIVATE, length, 0o600);
+            let address = libc::shmat(id, start, 0);
+            libc::shmctl(id, libc::IPC_RMID, std::ptr::null_mut());
+            assert_eq!(address, start);
+        }
+    }
+
     pub fn all(&self) -> PageSet {
         (0..self.pages).into()
     }
@@ -162,20 +176,23 @@ impl Mapping {
             .collect()
     }
 
-    /// The pages that `/proc/PID/pagemap` shows in swap.
+    /// The pages that are in swap.
     pub fn in_swap(&self, pid: u32) -> PageSet {
-        use std::os::unix::fs::FileExt;
+        let entries = (0..).zip(self.pagemap(pid));
+        (entries.filter_map(|(page, entry)| (entry >> 62 & 1 == 1).then_some(page))).collect()
+    }
+
+    /// Each page's entry in `/proc/PID/pagemap`.
+    pub fn pagemap(&self, pid: u32) -> Vec<u64> {
         let mut entries = vec![0u64; self.pages as usize];
-        let pagemap = File::open(format!("/proc/{pid}/pagemap")).unwrap();
+        let (pagemap, at) = (
+            File::open(format!("/proc/{pid}/pagemap")).unwrap(),
+            self.numbers().start * 8,
+        );
         pagemap
-            .read_exact_at(
-                bytemuck::cast_slice_mut(&mut entries),
-                self.numbers().start * 8,
-            )
+            .read_exact_at(bytemuck::cast_slice_mut(&mut entries), at)
             .unwrap();
-        (0..self.pages)
-            .filter(|&page| entries[page as usize] >> 62 & 1 == 1)
-            .collect()
+        entries
     }
 
     /// A figure of this mapping's in `smaps`, in bytes.
@@ -195,6 +212,13 @@ impl Mapping {
             start as _,
             ((pages.end - pages.start) * page_size()) as usize,
         )
+    }
+}
+
+/// A mapping's private pages, whichever process has them.
+impl Place for Mapping {
+    fn within(&self, object: &Object) -> Option<Range<u64>> {
+        object.kind.is_private().then(|| self.numbers())
     }
 }
 

@@ -1,7 +1,7 @@
 //! The real recorder as a child process, and its trace read while it grows.
 
-use super::Fs;
 use super::seen::{History, Seen};
+use super::{Fs, PATIENCE};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use pagetrail_formats::{Block, Epoch, Header, Loss, Source, pgt::Reader};
@@ -11,9 +11,6 @@ use std::path::{Path, PathBuf};
 use std::process::{self, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 use tempfile::TempDir;
-
-/// How long anything may take before it is called hung. Nothing passes by waiting.
-pub const PATIENCE: Duration = Duration::from_secs(180);
 
 /// The recorder under test: the one that `PAGETRAIL_RECORDER` names, or else the one just built.
 pub fn program() -> String {

@@ -1,6 +1,5 @@
 //! What an epoch says about a mapping or file of a case's.
 
-use super::{Mapping, TestFile};
 use pagetrail_formats::{
     Activity, Caveat, Detail, Epoch, Object, ObjectDetail, ObjectId, ObjectKind, PageSet, Process,
     ProcessId, ProcessTime, Workload,
@@ -115,25 +114,6 @@ impl History {
 pub trait Place {
     /// Which of the object's pages are this place's, if any can be.
     fn within(&self, object: &Object) -> Option<Range<u64>>;
-}
-
-/// A mapping's private pages, whichever process has them.
-impl Place for Mapping {
-    fn within(&self, object: &Object) -> Option<Range<u64>> {
-        object.kind.is_private().then(|| self.numbers())
-    }
-}
-
-impl Place for TestFile {
-    fn within(&self, object: &Object) -> Option<Range<u64>> {
-        let name = self.path.file_name()?.as_encoded_bytes();
-        let is_named = object
-            .name
-            .as_bytes()
-            .windows(name.len())
-            .any(|part| part == name);
-        (is_named && !object.kind.is_private()).then_some(0..u64::MAX)
-    }
 }
 
 /// Shared memory that has no name to look for: any that is newer than this object.

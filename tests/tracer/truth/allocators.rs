@@ -187,7 +187,10 @@ fn migrated(lab: &mut Lab) -> Outcome {
     }
     drop(filler);
     lab.epoch();
+    let frames = || memory.pagemap(std::process::id());
+    let before = frames();
     std::fs::write("/proc/sys/vm/compact_memory", "1").unwrap();
+    skip_unless(frames() != before, "the kernel moved no page")?;
     let view = lab.epoch().of(&memory);
     lab.expect("freed", &view.freed, &PageSet::new());
     lab.expect("zero-filled", &view.zero_filled, &PageSet::new());

@@ -3,6 +3,7 @@
 use crate::support::*;
 use io_uring::{IoUring, opcode, squeue, types};
 use pagetrail_formats::PageSet;
+use procfs::KernelVersion;
 use std::fs::File;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::OpenOptionsExt;
@@ -156,7 +157,10 @@ fn many_at_once(lab: &mut Lab) -> Outcome {
 
 /// Before Linux 5.18, that number is all that a completion tells of its request.
 fn one_number(lab: &mut Lab) -> Outcome {
-    read_together(lab, |_| 7).map(drop)
+    let seen = read_together(lab, |_| 7)?;
+    let is_old = KernelVersion::current().unwrap() < KernelVersion::new(5, 19, 0);
+    assert!(is_old || !hides_pages(&seen), "{:?}", seen.epoch.caveats);
+    Ok(())
 }
 
 /// A `struct iocb`, with IOCB_CMD_PREAD, IOCB_CMD_PWRITE or IOCB_CMD_PREADV.

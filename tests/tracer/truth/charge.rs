@@ -5,6 +5,7 @@ use nix::fcntl::{FallocateFlags, fallocate};
 use nix::sys::signal::Signal;
 use nix::sys::wait::WaitStatus;
 use pagetrail_formats::{Charge, ChargeScope};
+use procfs::KernelVersion;
 use std::fs;
 use std::io::Write;
 use std::ops::Range;
@@ -113,8 +114,10 @@ fn hugetlb(lab: &mut Lab) -> Outcome {
     };
     let mib = 4 * huge() * page_size() / MIB;
     for is_charged in [false, true] {
-        // From Linux 6.7.
         if is_charged && !remount(",memory_hugetlb_accounting") {
+            assert!(
+                has_version_1() || KernelVersion::current().unwrap() < KernelVersion::new(6, 7, 0)
+            );
             return Ok(());
         }
         for has_cgroup in [true, false] {
@@ -200,6 +203,9 @@ fn peaks(lab: &mut Lab) -> Outcome {
     expect(lab, "the highest peak", second.pinned_peak, 47..53);
     child.step();
     let third = charge(lab);
+    let peak_file = group.folder.join("memory.peak").metadata();
+    let can_reset = peak_file.is_ok_and(|file| !file.permissions().readonly());
+    assert_eq!(third.sees_every_peak, can_reset && has_ebpf());
     let least = if third.sees_every_peak { 15 } else { 0 };
     expect(lab, "a lower peak", third.pinned_peak, least..20);
     // Before Linux 5.19, version 2 shows it to none.

@@ -100,7 +100,7 @@ pub fn cases() -> Vec<Case> {
     let mut cases: Vec<_> = cases.into_iter().map(Case::needs_ebpf).collect();
     cases.extend([
         Case::traced("direct_io::is_no_reference", direct),
-        Case::traced("reads::file_kept_open", kept_open).or_declared("multi-gen-lru"),
+        Case::traced("reads::file_kept_open", kept_open).without_ebpf("multi-gen-lru"),
     ]);
     cases
 }

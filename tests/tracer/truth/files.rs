@@ -2,9 +2,11 @@
 
 use crate::support::*;
 use pagetrail_formats::{ObjectKind, PageSet};
+use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::MetadataExt;
 
 const PAGES: u64 = 512;
 
@@ -23,8 +25,8 @@ pub fn cases() -> Vec<Case> {
         ]);
     }
     cases.extend([
-        Case::traced("mapped_files::first_touch", first_touch).or_declared("fault-around"),
-        Case::traced("mapped_files::written", written).or_declared("writable-mappings"),
+        Case::traced("mapped_files::first_touch", first_touch),
+        Case::traced("mapped_files::written", written).without_ebpf("writable-mappings"),
         Case::traced("mapped_files::never_pulled_in", never_pulled_in),
         Case::traced("file_identity::odd_names", odd_names),
         Case::traced("file_identity::links_and_renames", links_and_renames).needs_ebpf(),
@@ -68,12 +70,12 @@ fn first_touch(lab: &mut Lab) -> Outcome {
     let used = (5..PAGES).step_by(48).collect();
     memory.read(&used);
     let view = lab.epoch().of(&file);
-    assert_eq!(
-        used.difference(&view.referenced),
-        PageSet::new(),
-        "no caveat excuses a miss"
-    );
     lab.expect_used(&view, &used);
+    let around = (64 << 10) / page_size();
+    lab.check(
+        view.granularity <= Some(around as u32),
+        format!("a use stands for {:?} pages", view.granularity),
+    );
     Ok(())
 }
 
@@ -193,9 +195,10 @@ fn links_and_renames(lab: &mut Lab) -> Outcome {
 
 /// ext4 gives a new file the number of the one just deleted.
 fn inode_reuse(lab: &mut Lab) -> Outcome {
-    let mut ids = Vec::new();
+    let (mut ids, mut inodes) = (Vec::new(), HashSet::new());
     for _ in 0..3 {
         let file = TestFile::new(Fs::Disk, 16)?;
+        inodes.insert(file.path.metadata().unwrap().ino());
         let memory = Mapping::of_file(&file.open(), 0..16, libc::MAP_PRIVATE);
         memory.read(&memory.all());
         let view = lab.epoch().of(&file);
@@ -206,5 +209,5 @@ fn inode_reuse(lab: &mut Lab) -> Outcome {
         );
         ids.push(view.object().id);
     }
-    Ok(())
+    skip_unless(inodes.len() < 3, "the file system reused no inode number")
 }

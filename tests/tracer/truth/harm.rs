@@ -18,7 +18,7 @@ const ACCESS_FAULTS: &str = "access-faults";
 pub fn cases() -> Vec<Case> {
     vec![
         Case::traced("harm::soft_dirty_bits_survive", soft_dirty_bits),
-        Case::traced("harm::a_writer_takes_no_faults", writer).or_declared(ACCESS_FAULTS),
+        Case::traced("harm::a_writer_takes_no_faults", writer),
         Case::traced("harm::access_times_stay", access_times),
         Case::traced("harm::no_kernel_bytes_in_a_name", private_zero),
         Case::traced("harm::roots_locked_memory_stays_free", locked_memory),
@@ -76,13 +76,13 @@ fn writer(lab: &mut Lab) -> Outcome {
         memory.write(&all);
         faults() - before
     });
-    let is_declared = lab.declares(ACCESS_FAULTS);
-    assert_eq!(
-        added[1..].iter().all(|&n| n as u64 >= PAGES),
-        is_declared,
-        "{added:?}"
-    );
-    lab.check(added[1..] == [0, 0], format!("{added:?} faults"));
+    let has_access_faults = added[1..].iter().all(|&n| n as u64 >= PAGES);
+    if has_access_faults && cfg!(target_arch = "aarch64") {
+        lab.expect_limitation(ACCESS_FAULTS);
+    } else {
+        lab.check(added[1..] == [0, 0], format!("{added:?} faults"));
+        assert!(!lab.declares(ACCESS_FAULTS));
+    }
     Ok(())
 }
 
@@ -171,8 +171,7 @@ fn sleeper(lab: &mut Lab) -> Outcome {
     lab.attach(&format!("--pid {}", child.pid()));
     let stalls = [(); 3].map(|()| lab.epoch().epoch.quality.stall_ns);
     // Without eBPF, nothing tells for certain that it has not run.
-    let is_known = lab.recorder().epoch().detail.reuse.is_some();
-    assert!(!is_known || stalls[2] == Some(0), "{stalls:?}");
+    assert!(!has_ebpf() || stalls[2] == Some(0), "{stalls:?}");
     child.step();
     let view = lab.epoch().of(&memory);
     lab.expect_used(&view, &memory.all());

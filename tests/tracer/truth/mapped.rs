@@ -128,10 +128,6 @@ fn moved(lab: &mut Lab) -> Outcome {
     let used = random_pages(512, 6);
     new.read(&used);
     let second = lab.epoch();
-    if second.of(&new).referenced.is_empty() {
-        lab.expect_used(&second.of(&old), &used);
-        return Ok(());
-    }
     lab.expect_used(&second.of(&new), &used);
     lab.expect("freed", &first.of(&old).freed, &old.all());
     let explained =

@@ -51,9 +51,11 @@ fn storm() {
     }
 }
 
+/// Without eBPF no read is followed, so none can be given up.
 fn attach_to_self(lab: &mut Lab, share: &str) -> Outcome {
+    allows_ebpf()?;
     lab.attach(&format!("--max-cpu {share} --pid {}", std::process::id()));
-    skip_unless(!lab.declares("no-ebpf"), "without eBPF no read is followed")
+    Ok(())
 }
 
 /// With an allowance of some microseconds an epoch.
@@ -161,8 +163,11 @@ fn without_calls(lab: &mut Lab, fs: Fs) -> Outcome {
     let (scattered, long, written, mapped, cold) = (scattered?, long?, written?, mapped?, cold?);
     written.open().sync_data().unwrap();
     cold.evict();
+    let can_hear_cache = has_ebpf() && has_tracepoint("mm_filemap_get_pages");
     attach_to_self(lab, "10%")?;
-    if has(&until(lab, thinned::CALLS, storm), thinned::PAUSED) {
+    let is_paused = has(&until(lab, thinned::CALLS, storm), thinned::PAUSED);
+    assert_eq!(is_paused, !can_hear_cache);
+    if is_paused {
         // Before Linux 6.12 only what comes from storage is left.
         cold.read(&cold.all());
         scattered.read(&scattered.all());
@@ -251,8 +256,7 @@ fn short(lab: &mut Lab) -> Outcome {
         "--max-cpu 100% --cgroup {}",
         group.folder.display()
     ));
-    let key = pagetrail_formats::setting::MULTI_GEN_LRU.into();
-    let is_harmed = lab.source == "pte" && lab.recorder().header().settings[&key] == "on".into();
+    let is_harmed = lab.source == "pte" && has_multi_gen_lru();
     skip_unless(
         is_harmed || lab.source == "idle",
         "the classic LRU takes no harm from `pte`",

@@ -12,7 +12,7 @@ pub fn cases() -> Vec<Case> {
         Case::traced("large_folios::anonymous", anonymous_folios),
         Case::traced("large_folios::contiguous", contiguous),
         Case::traced("large_folios::file", file_folios),
-        Case::traced("hugetlb::references", hugetlb_references).or_declared("hugetlb"),
+        Case::traced("hugetlb::references", hugetlb_references),
         Case::traced("hugetlb::is_locked", hugetlb_is_locked),
         Case::traced("zero_page::is_no_memory", zero_page),
         Case::traced("locked::mlock", locked),
@@ -165,9 +165,23 @@ fn hugetlb_mapping() -> Result<(Mapping, Setting), Skip> {
     Ok((memory, pool))
 }
 
+/// Their bits cannot be reset, so each one that is there counts in every epoch, and no other does.
 fn hugetlb_references(lab: &mut Lab) -> Outcome {
     let (memory, _pool) = &hugetlb_mapping()?;
-    expect_huge(lab, memory, memory);
+    let kept = PageSet::from(0..6 * huge());
+    memory.unmap(kept.len()..memory.pages);
+    lab.epoch();
+    for used in [(17..18).into(), PageSet::new()] {
+        memory.read(&used);
+        let view = lab.epoch().of(memory);
+        lab.expect("referenced", &view.referenced, &kept);
+        lab.expect("coarse", &view.coarse, &kept);
+        lab.check(
+            view.granularity == Some(huge() as u32),
+            format!("granularity {:?}", view.granularity),
+        );
+    }
+    lab.expect_limitation("hugetlb");
     Ok(())
 }
 

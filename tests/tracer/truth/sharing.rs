@@ -19,7 +19,9 @@ pub fn cases() -> Vec<Case> {
         Case::traced("copy_on_write::private_file_mapping", private_file),
         Case::traced("shared_memory::anonymous", |lab| shared(lab, anonymous)),
         Case::traced("shared_memory::memfd", |lab| shared(lab, memfd)),
-        Case::traced("shared_memory::system_v", |lab| shared(lab, system_v)),
+        Case::traced("shared_memory::system_v", |lab| {
+            shared(lab, Mapping::attach_system_v)
+        }),
     ]
 }
 
@@ -201,14 +203,4 @@ fn memfd(memory: &Mapping) {
     let file = std::fs::File::from(memfd_create(c"buffers", MFdFlags::MFD_CLOEXEC).unwrap());
     file.set_len(PAGES * page_size()).unwrap();
     memory.map(libc::MAP_SHARED, Some((&file, 0))).unwrap();
-}
-
-fn system_v(memory: &Mapping) {
-    // SAFETY: the segment is attached at a range set aside for it, and goes when that is unmapped.
-    unsafe {
-        let id = libc::shmget(libc::IPC_PRIVATE, (PAGES * page_size()) as usize, 0o600);
-        let address = libc::shmat(id, memory.address as _, 0);
-        libc::shmctl(id, libc::IPC_RMID, std::ptr::null_mut());
-        assert_eq!(address as u64, memory.address);
-    }
 }

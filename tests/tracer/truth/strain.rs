@@ -91,7 +91,9 @@ fn pressure(lab: &mut Lab) -> Outcome {
     lab.expect_used(&seen.of(&file), &file.all());
     let hidden = Vec::from_iter(seen.epoch.caveats.iter().filter(|c| c.hides_pages));
     lab.check(hidden.is_empty(), format!("{hidden:?}"));
-    let ages = lab.recorder().header().settings[&setting::MULTI_GEN_LRU.into()] == "on".into();
+    let ages = has_multi_gen_lru();
+    let setting = &lab.recorder().header().settings[&setting::MULTI_GEN_LRU.into()];
+    assert_eq!(*setting == "on".into(), ages);
     assert_eq!(lab.declares("aging"), ages);
     Ok(())
 }

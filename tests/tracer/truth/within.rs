@@ -55,6 +55,7 @@ fn looping(lab: &mut Lab) -> Outcome {
 
 /// A workload that goes round a fixed set has used all of it at every late look.
 fn footprint(lab: &mut Lab) -> Outcome {
+    allows_ebpf()?;
     let file = TestFile::new(Fs::Disk, PAGES)?;
     let child = Child::start(|pause| {
         let (memory, cold) = (Mapping::filled(2 * PAGES), Mapping::filled(PAGES));
@@ -71,9 +72,6 @@ fn footprint(lab: &mut Lab) -> Outcome {
     let flags = format!("--source {} --epoch 2s --pid {}", lab.source, child.pid());
     let mut recorder = Recorder::start(&flags);
     let first = recorder.next_epoch().detail;
-    if first.reuse.is_none() {
-        return skip_unless(false, "looks within an epoch need eBPF");
-    }
     // A busy machine may keep the workload or the recorder waiting for most of an epoch.
     let later = std::iter::repeat_with(|| recorder.next_epoch().detail.footprint);
     let mut curves = [first.footprint].into_iter().chain(later).take(60);

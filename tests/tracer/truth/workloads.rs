@@ -229,17 +229,11 @@ fn named_late(lab: &mut Lab) -> Outcome {
     second.step();
     // It opens a workload's counters when it has looked for its name.
     let files = format!("/proc/{}/fd", lab.recorder().process.id());
-    let has_ebpf = lab
-        .recorder()
-        .header()
-        .caveats
-        .iter()
-        .all(|c| c.code != "no-ebpf".into());
     wait_for("the recorder to meet the second run", || {
         let mut open = fs::read_dir(&files)
             .unwrap()
             .flat_map(|file| file?.path().read_link());
-        (!has_ebpf || open.any(|file| file.starts_with(&groups[1].folder))).then_some(())
+        (!has_ebpf() || open.any(|file| file.starts_with(&groups[1].folder))).then_some(())
     });
     symlink("1.log", link(1)).unwrap();
     let (seen, next) = (lab.epoch(), lab.epoch());
