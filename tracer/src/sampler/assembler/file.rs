@@ -19,6 +19,7 @@ struct Cached {
     locked: u64,
 }
 
+#[derive(Default)]
 pub struct File {
     pub object: ObjectId,
     pub in_memory: bool,
@@ -35,7 +36,7 @@ pub struct File {
     /// How many pages the current segment takes it to have in memory.
     pub listed_pages: u64,
     /// From this page on, the file had no contents at some time during the recording.
-    blank_from: u64,
+    pub blank_from: u64,
     words: FxHashMap<u64, Cached>,
 }
 
@@ -43,23 +44,9 @@ impl File {
     pub fn new(object: ObjectId) -> Self {
         Self {
             object,
-            in_memory: false,
-            is_hugetlb: false,
-            cursor: 0,
-            last_epoch: 0,
-            allocated: 0,
-            last_fault: None,
-            seed: None,
-            listed_pages: 0,
             blank_from: u64::MAX,
-            words: FxHashMap::default(),
+            ..Self::default()
         }
-    }
-
-    /// Learns what another view of the same file knows of its storage.
-    pub fn take_after(&mut self, other: &Self) {
-        self.in_memory = other.in_memory;
-        self.note_blank_from(other.blank_from);
     }
 
     pub fn note_blank_from(&mut self, page: u64) {

@@ -39,6 +39,7 @@ pub struct Allocated {
     pub most: u64,
 }
 
+#[derive(Default)]
 pub struct Files {
     files: FxHashMap<FileId, File>,
     /// The pages that the current sample, or else the last, found mapped.
@@ -55,22 +56,12 @@ pub struct Files {
     epoch: u64,
 }
 
-/// The whole's files, which have heard of everything first.
-pub type Whole<'a> = (&'a Files, &'a Journal);
-
 impl Files {
     pub fn new(page_size: u64, started_unix_ns: u64) -> Self {
         Self {
-            files: FxHashMap::default(),
-            mapped: FxHashMap::default(),
-            faults: FxHashMap::default(),
-            reuse: ReuseStack::default(),
-            allocated: Allocated::default(),
-            loaded_bytes: 0,
-            is_sampling: false,
             page_size,
             started_unix_ns,
-            epoch: 0,
+            ..Self::default()
         }
     }
 
@@ -82,27 +73,22 @@ impl Files {
         }
     }
 
-    pub fn has(&self, id: FileId) -> bool {
-        self.files.contains_key(&id)
+    pub fn get(&self, id: FileId) -> Option<&File> {
+        self.files.get(&id)
     }
 
     pub fn ids(&self) -> impl Iterator<Item = FileId> {
         self.files.keys().copied()
     }
 
-    /// Takes over what the whole knows of a file, but for its name and its pages.
-    pub fn copy(
-        &mut self,
-        id: FileId,
-        (files, whole): Whole<'_>,
-        journal: &mut Journal,
-    ) -> Option<()> {
-        let original = files.files.get(&id)?;
-        journal.copy_object(whole.object(original.object)?);
-        let file = self.files.entry(id);
-        file.or_insert_with(|| File::new(original.object))
-            .take_after(original);
-        Some(())
+    /// Learns what another view of the same file knows of its storage.
+    pub fn take_after(&mut self, id: FileId, original: &File) {
+        let file = self
+            .files
+            .entry(id)
+            .or_insert_with(|| File::new(original.object));
+        file.in_memory = original.in_memory;
+        file.note_blank_from(original.blank_from);
     }
 
     pub fn name(&self, id: FileId, journal: &Journal) -> Name {

@@ -16,12 +16,12 @@ mod regions;
 mod reuse;
 mod shares;
 mod sharing;
-mod signs;
 mod space;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod transfers;
+mod view;
 
 pub use parts::{Part, refer_to_whole};
 
@@ -31,16 +31,15 @@ use super::facts::{
 };
 use files::Files;
 use footprint::{Owner, Tally};
-use journal::{Journal, User};
-use lookups::Names;
+use journal::User;
 use observe::Observation;
 use pagetrail_formats::{Detail, Epoch, ProcessId, Usage, WorkloadId};
 use processes::Processes;
 use rustc_hash::{FxHashMap, FxHashSet};
-use shares::{Share, Shares};
+use shares::Shares;
 use sharing::SharedFrames;
-use signs::Signs;
 use space::{Newness, Space};
+use view::{Signs, View};
 
 /// What the feed has delivered between samples, that thinning or hearing can spare.
 #[derive(Default)]
@@ -58,34 +57,22 @@ pub struct Heaps {
     pub largest: u64,
 }
 
+#[derive(Default)]
 pub struct Assembler {
     processes: Processes,
-    files: Files,
+    whole: View,
     shared: SharedFrames,
-    journal: Journal,
-    signs: Signs,
-    tally: Tally,
-    names: Names,
     shares: Shares,
     pub traffic: Traffic,
 }
 
 impl Assembler {
     pub fn new(page_size: u64, started_unix_ns: u64, processors: u64) -> Self {
-        let mut processes = Processes::default();
+        let mut assembler = Self::default();
+        assembler.whole.files = Files::new(page_size, started_unix_ns);
         // Each processor keeps a batch of changes to itself.
-        processes.count_lag = processors * (2 * processors).max(32);
-        Self {
-            processes,
-            tally: Tally::default(),
-            names: Names::default(),
-            shares: Shares::default(),
-            files: Files::new(page_size, started_unix_ns),
-            shared: SharedFrames::default(),
-            journal: Journal::default(),
-            signs: Signs::default(),
-            traffic: Traffic::default(),
-        }
+        assembler.processes.count_lag = processors * (2 * processors).max(32);
+        assembler
     }
 
     pub fn enter(&mut self, Event { tgid, time, fact }: Event<'_>) {
@@ -102,7 +89,7 @@ impl Assembler {
                 *self.traffic.transfers.entry(workload).or_default() += 1;
             }
             Fact::Memory(_) | Fact::Table(_) | Fact::Fault(_) | Fact::LookedUp(_)
-                if !self.files.is_sampling =>
+                if !self.whole.files.is_sampling =>
             {
                 self.traffic.others += 1;
             }
@@ -111,10 +98,10 @@ impl Assembler {
         match fact {
             Fact::Process(step, state) => {
                 if let Some(workload) = state.workload {
-                    self.shares.open(workload, (&self.files, &self.journal));
+                    self.shares.open(workload, &self.whole);
                 }
                 self.processes
-                    .enter(tgid, step, &state, time, &mut self.journal)
+                    .enter(tgid, step, &state, time, &mut self.whole.journal)
             }
             Fact::ThreadEnded { read_bytes } => {
                 if let Some(process) = self.processes.running.get_mut(&tgid) {
@@ -122,9 +109,10 @@ impl Assembler {
                 }
             }
             Fact::File(id, fact) => {
-                self.files.enter(id, &fact, user, time, &mut self.journal);
-                self.shares
-                    .enter(id, &fact, user, time, (&self.files, &self.journal));
+                self.whole
+                    .files
+                    .enter(id, &fact, user, time, &mut self.whole.journal);
+                self.shares.enter(id, &fact, user, time, &self.whole);
             }
             Fact::Cached {
                 file,
@@ -132,16 +120,14 @@ impl Assembler {
                 is_first_look,
             } => {
                 if let Some(user) = user {
-                    self.files
-                        .enter_cached(file, table, is_first_look, user, &mut self.journal);
-                    if let Some(Share { files, journal, .. }) = self.share_with(workload, file) {
-                        files.enter_cached(file, table, is_first_look, user, journal);
-                    }
+                    self.tell_of_file(workload, file, |View { files, journal, .. }| {
+                        files.enter_cached(file, table, is_first_look, user, journal)
+                    });
                 }
             }
             Fact::Memory(change) => {
                 if let Some(space) = space.and_then(|id| self.processes.spaces.get_mut(&id)) {
-                    space.apply(change, time, &mut self.journal);
+                    space.apply(change, time, &mut self.whole.journal);
                 }
             }
             Fact::Table(table) => {
@@ -156,10 +142,9 @@ impl Assembler {
                     self.fault(&fault, user, space);
                 }
             }
-            Fact::LookedUp(hash) => {
-                self.names.look_up(hash);
-                (self.shares.of(workload).into_iter()).for_each(|share| share.names.look_up(hash));
-            }
+            Fact::LookedUp(hash) => self
+                .views_of(workload)
+                .for_each(|it| it.names.look_up(hash)),
             Fact::Unseen(what) => self.admit(workload, what),
             Fact::Cgroup(..) => {}
         }
@@ -167,7 +152,7 @@ impl Assembler {
 
     /// Gives one workload a caveat in this epoch.
     pub fn admit(&mut self, workload: Option<WorkloadId>, what: caveats::Text) {
-        if let Some(Share { signs, .. }) = self.shares.of(workload)
+        if let Some(View { signs, .. }) = self.shares.of(workload)
             && !signs.unseen.contains(&what)
         {
             signs.unseen.push(what);
@@ -187,7 +172,7 @@ impl Assembler {
 
     /// Thins the workloads so from now on, and no others.
     pub fn thin(&mut self, plan: FxHashMap<Option<WorkloadId>, Thinning>, time: u64) {
-        self.processes.thin(plan, time, &mut self.journal);
+        self.processes.thin(plan, time, &mut self.whole.journal);
     }
 
     /// Whether a process that a sample has met before is known not to have run since.
@@ -202,7 +187,7 @@ impl Assembler {
 
     /// Has the epoch count its pages as they are used, in as many tables as suit that many pages.
     pub fn begin_footprint(&mut self, pages: u64) {
-        self.tally = Tally::new(pages);
+        self.whole.tally = Tally::new(pages);
         for share in self.shares.by_workload.values_mut() {
             share.tally = Tally::new(share.resident_pages);
         }
@@ -213,7 +198,7 @@ impl Assembler {
         let is_awake = |id| self.processes.spaces.get(id).is_some_and(|s| !s.is_dormant);
         let share = |workload: Option<_>| {
             let own = workload.and_then(|id| self.shares.by_workload.get(&id));
-            (self.tally.share()).max(own.map_or(0, |own| own.tally.share()))
+            (self.whole.tally.share()).max(own.map_or(0, |own| own.tally.share()))
         };
         let awake = (self.processes.running.iter())
             .filter(|(_, p)| is_awake(&p.id) && self.processes.thinning(p.workload).rarity == 0);
@@ -221,8 +206,7 @@ impl Assembler {
     }
 
     pub fn end_look(&mut self, after_ns: u64) {
-        self.tally.mark(after_ns);
-        (self.shares.by_workload.values_mut()).for_each(|share| share.tally.mark(after_ns));
+        self.views().for_each(|view| view.tally.mark(after_ns));
     }
 
     /// The processes that are running, or have ended in this epoch.
@@ -246,12 +230,14 @@ impl Assembler {
     /// All that the whole, or one workload, has brought into the page cache.
     pub fn loaded_bytes(&self, workload: Option<WorkloadId>) -> u64 {
         let of_workload = |id| Some(self.shares.by_workload.get(&id)?.files.loaded_bytes);
-        workload.map_or(self.files.loaded_bytes, |id| of_workload(id).unwrap_or(0))
+        workload.map_or(self.whole.files.loaded_bytes, |id| {
+            of_workload(id).unwrap_or(0)
+        })
     }
 
     /// What the processes and their inodes tell of the workload's memory, as of the last sample.
     pub fn usage(&self) -> Usage {
-        self.processes.holding().usage(&self.files)
+        self.processes.holding().usage(&self.whole.files)
     }
 
     /// Each workload that has a process, with its [`Assembler::veterans`] and [`Assembler::usage`].
@@ -287,7 +273,9 @@ impl Assembler {
         let processes = &self.processes;
         let is_due = |workload| processes.thinning(workload).rarity <= turn;
         let are_all_due = processes.running.values().all(|p| is_due(p.workload));
-        self.files.begin_sample(are_all_due, &mut self.journal);
+        self.whole
+            .files
+            .begin_sample(are_all_due, &mut self.whole.journal);
         for (&id, share) in &mut self.shares.by_workload {
             (share.files).begin_sample(is_due(Some(id)), &mut share.journal);
         }
@@ -319,12 +307,13 @@ impl Assembler {
         if !was_found {
             // The first time, it is about to report its end. The second, that report was lost.
             if was_missing {
-                self.processes.end(visit.tgid, time, &mut self.journal);
+                self.processes
+                    .end(visit.tgid, time, &mut self.whole.journal);
             }
             return None;
         }
         let space = space_to_walk(&mut self.processes, visit)?;
-        let (owner, evicted_pages) = (space.owner, space.end_sample(time, &mut self.journal));
+        let (owner, evicted_pages) = (space.owner, space.end_sample(time, &mut self.whole.journal));
         self.note(
             owner,
             &Signs {
@@ -337,13 +326,13 @@ impl Assembler {
 
     /// Call it after a sample.
     pub fn survey(&mut self) {
-        survey::survey(&mut self.processes, &mut self.journal);
+        survey::survey(&mut self.processes, &mut self.whole.journal);
     }
 
     /// Ends the baseline. What it found belongs to the first epoch.
     pub fn start_recording(&mut self, time: u64) {
         self.processes.start_recording();
-        self.each_view(|files, journal| {
+        self.views().for_each(|View { files, journal, .. }| {
             journal.start_at(time);
             files.end_epoch();
         });
@@ -361,38 +350,30 @@ impl Assembler {
         time: u64,
         since_reset: u64,
     ) -> (Epoch, Detail, Vec<Rise>, Vec<Part>) {
-        let times = self.processes.end_epoch(&mut self.journal);
+        let times = self.processes.end_epoch(&mut self.whole.journal);
         let sums = std::mem::take(&mut self.processes.sums);
-        let (counters, charge) = self.processes.holding().figures(&sums, &self.files);
+        let (counters, charge) = self.processes.holding().figures(&sums, &self.whole.files);
         let parts = parts::take(
             &mut self.processes,
             &mut self.shares,
-            &self.journal,
+            &self.whole.journal,
             time,
             since_reset,
         );
         let Processes { homes, spaces, .. } = &mut self.processes;
         homes.retain(|id, _| spaces.contains_key(id));
         self.shared = SharedFrames::default();
-        self.files.end_epoch();
-
-        let (epoch, objects) = self.journal.end_epoch(time, times);
-        let mut detail = Detail::default();
-        detail.charge = Some(charge);
-        detail.objects = objects;
-        detail.footprint = std::mem::take(&mut self.tally).finish(since_reset);
-        detail.reuse = Some(self.files.reuse.end_epoch());
-        detail.lookups = Some(self.names.end_epoch());
+        let (epoch, detail) = self.whole.end_epoch(time, since_reset, times, charge);
         (Epoch { counters, ..epoch }, detail, sums.rises, parts)
     }
 
     /// The pages that the last sample found mapped, each once.
     pub fn resident_pages(&self) -> u64 {
-        self.processes.holding().resident_pages(&self.files)
+        self.processes.holding().resident_pages(&self.whole.files)
     }
 
     pub fn start_segment(&mut self) {
-        self.each_view(|files, journal| {
+        self.views().for_each(|View { files, journal, .. }| {
             journal.start_segment();
             files.start_segment(journal);
         });
@@ -400,38 +381,51 @@ impl Assembler {
         self.processes
             .spaces
             .values_mut()
-            .for_each(|space| space.list(&mut self.journal));
+            .for_each(|space| space.list(&mut self.whole.journal));
     }
 
     pub fn take_signs(&mut self) -> Signs {
-        std::mem::take(&mut self.signs)
+        std::mem::take(&mut self.whole.signs)
     }
 
     /// Keeps the number of files in bounds, and returns those that had to go.
     pub fn forget_old_files(&mut self) -> Vec<FileId> {
-        let forgotten = self.files.forget_old(&mut self.journal);
+        let forgotten = self.whole.files.forget_old(&mut self.whole.journal);
         forgotten.iter().for_each(|&id| self.shares.forget(id));
         forgotten
     }
 
     pub fn has_seen_a_process(&self) -> bool {
-        self.journal.has_seen_a_process()
+        self.whole.journal.has_seen_a_process()
     }
 
     pub fn is_deserted(&self) -> bool {
         self.processes.running.is_empty()
     }
 
-    /// The files and the journal of the whole, and then those of each workload.
-    fn each_view(&mut self, change: impl Fn(&mut Files, &mut Journal)) {
-        change(&mut self.files, &mut self.journal);
-        for share in self.shares.by_workload.values_mut() {
-            change(&mut share.files, &mut share.journal);
-        }
+    /// The whole's, and then each workload's.
+    fn views(&mut self) -> impl Iterator<Item = &mut View> {
+        std::iter::once(&mut self.whole).chain(self.shares.by_workload.values_mut())
     }
 
-    fn share_with(&mut self, workload: Option<WorkloadId>, file: FileId) -> Option<&mut Share> {
-        (self.shares).with_file(workload, file, (&self.files, &self.journal))
+    /// The whole's, and then one workload's.
+    fn views_of(&mut self, workload: Option<WorkloadId>) -> impl Iterator<Item = &mut View> {
+        std::iter::once(&mut self.whole).chain(self.shares.of(workload))
+    }
+
+    /// The whole hears of a file first, since a workload takes its object from there.
+    fn tell_of_file(
+        &mut self,
+        workload: Option<WorkloadId>,
+        file: FileId,
+        tell: impl Fn(&mut View),
+    ) {
+        tell(&mut self.whole);
+        (self
+            .shares
+            .with_file(workload, file, &self.whole)
+            .into_iter())
+        .for_each(tell);
     }
 
     /// A child that runs in its parent's memory may be in another workload, but the memory is not.
@@ -440,18 +434,15 @@ impl Assembler {
     }
 
     fn note(&mut self, space: ProcessId, signs: &Signs) {
-        self.signs.add(signs);
-        let share = self.shares.of(self.home_of(space));
-        share.into_iter().for_each(|share| share.signs.add(signs));
+        (self.views_of(self.home_of(space))).for_each(|view| view.signs.add(signs));
     }
 
     fn count(&mut self, table: &Table<'_>, space: ProcessId) {
         let is_shared_memory = table
             .mapping
             .file
-            .is_some_and(|id| self.files.is_in_memory(id));
-        let own = self.shares.of(self.home_of(space)).map(|s| &mut s.tally);
-        for tally in own.into_iter().chain([&mut self.tally]) {
+            .is_some_and(|id| self.whole.files.is_in_memory(id));
+        for View { tally, .. } in self.views_of(self.home_of(space)) {
             tally.add_table(table, space, is_shared_memory);
         }
     }
@@ -460,22 +451,19 @@ impl Assembler {
         let workload = self.home_of(space);
         let (owner, page, is_swap_backed) = match fault.file {
             Some((id, page)) => {
-                self.files
-                    .fault(id, page, user, fault.is_random, &mut self.journal);
-                if let Some(Share { files, journal, .. }) = self.share_with(workload, id) {
-                    files.fault(id, page, user, fault.is_random, journal);
-                }
-                (Owner::File(id), page, self.files.is_in_memory(id))
+                self.tell_of_file(workload, id, |View { files, journal, .. }| {
+                    files.fault(id, page, user, fault.is_random, journal)
+                });
+                (Owner::File(id), page, self.whole.files.is_in_memory(id))
             }
             None => {
                 if let Some(space) = self.processes.spaces.get_mut(&space) {
-                    space.swap_in(fault.page, user.id, &mut self.journal);
+                    space.swap_in(fault.page, user.id, &mut self.whole.journal);
                 }
                 (Owner::Space(space), fault.page, true)
             }
         };
-        let own = self.shares.of(workload).map(|share| &mut share.tally);
-        for tally in own.into_iter().chain([&mut self.tally]) {
+        for View { tally, .. } in self.views_of(workload) {
             if tally.wants(fault.page) {
                 tally.add(owner, page / 64, 1 << (page % 64), is_swap_backed);
             }
@@ -488,23 +476,15 @@ impl Assembler {
         let Some(mut space) = others.remove(&id) else {
             return;
         };
-        let Self {
-            files,
-            shared,
-            journal,
-            shares,
-            ..
-        } = self;
         let share =
-            (table.mapping.file).and_then(|id| shares.with_file(workload, id, (files, journal)));
+            (table.mapping.file).and_then(|id| self.shares.with_file(workload, id, &self.whole));
         Observation {
             table,
             user,
             space: &mut space,
             others,
-            files,
-            shared,
-            journal,
+            whole: &mut self.whole,
+            shared: &mut self.shared,
             signs: &mut signs,
             share,
         }

@@ -1,12 +1,11 @@
 //! Decides whose pages those of a page table are, and what their bits say.
 
 use super::areas::{AreaId, Label};
-use super::files::{Files, MappedUse};
-use super::journal::{Journal, User};
-use super::shares::Share;
+use super::files::MappedUse;
+use super::journal::User;
 use super::sharing::SharedFrames;
-use super::signs::Signs;
 use super::space::{Held, Loan, Newness, Space};
+use super::view::{Signs, View};
 use crate::sampler::bits::{self, Shift};
 use crate::sampler::facts::{FileId, Mapping, PageBits, Role, Table};
 use pagetrail_formats::{Name, ProcessId};
@@ -18,12 +17,11 @@ pub struct Observation<'a> {
     pub space: &'a mut Space,
     /// Every space but that one.
     pub others: &'a mut FxHashMap<ProcessId, Box<Space>>,
-    pub files: &'a mut Files,
+    pub whole: &'a mut View,
     pub shared: &'a mut SharedFrames,
-    pub journal: &'a mut Journal,
     pub signs: &'a mut Signs,
     /// That of the space's workload, if the table is of a file.
-    pub share: Option<&'a mut Share>,
+    pub share: Option<&'a mut View>,
 }
 
 /// One word of the table.
@@ -70,10 +68,12 @@ impl Observation<'_> {
             self.space.used_pages += bits::count(bits.accessed);
         }
         if let Some((file, bytes)) = table.mapping.file.zip(table.file_bytes) {
-            self.files.resize(file, bytes, self.journal);
+            self.whole
+                .files
+                .resize(file, bytes, &mut self.whole.journal);
         }
         if let Some((file, pages)) = table.mapping.file.zip(table.cached_pages) {
-            self.files.allocate(file, pages);
+            self.whole.files.allocate(file, pages);
             (self.share.iter_mut()).for_each(|share| share.files.allocate(file, pages));
         }
     }
@@ -123,7 +123,7 @@ impl Observation<'_> {
         let mut granularity = self.table.granularity;
         if maybe_neighbours != 0 {
             granularity = granularity
-                .max(self.files.fault_around_pages())
+                .max(self.whole.files.fault_around_pages())
                 .max(self.table.folio_pages);
         }
         for (index, share) in Shift::new(word.index, mapping.pages.start, mapping.offset).halves() {
@@ -140,10 +140,11 @@ impl Observation<'_> {
                 is_hugetlb: mapping.is_hugetlb,
             };
             if pages.present != 0 {
-                self.files
-                    .enter_mapped(file, &pages, self.user, self.journal);
-                if let Some(Share { files, journal, .. }) = self.share {
-                    files.enter_mapped(file, &pages, self.user, journal);
+                for view in [Some(&mut *self.whole), self.share.as_deref_mut()]
+                    .into_iter()
+                    .flatten()
+                {
+                    (view.files).enter_mapped(file, &pages, self.user, &mut view.journal);
                 }
             }
         }
@@ -163,7 +164,11 @@ impl Observation<'_> {
         while pages != 0 {
             let page = word.index * 64 + u64::from(pages.trailing_zeros());
             let mapping = &self.table.mapping;
-            let label = || label(mapping, |file| self.files.name(file, self.journal));
+            let label = || {
+                label(mapping, |file| {
+                    self.whole.files.name(file, &self.whole.journal)
+                })
+            };
             let (range, area) = self.space.areas.cover(page, &mapping.pages, label);
             let part = pages & bits::mask(word.index, &range);
             pages &= !part;
@@ -180,7 +185,7 @@ impl Observation<'_> {
             for (object, since, same) in self.shared.find(word.index, shared, frames) {
                 borrowed |= same;
                 if same & used != 0 {
-                    let entry = self.journal.entry(object);
+                    let entry = self.whole.journal.entry(object);
                     let marks = entry.marks(word.index);
                     marks.referenced |= same & used;
                     marks.coarse |= same & word.coarse;
@@ -247,12 +252,12 @@ impl Observation<'_> {
         if new | used_here | lent | locked == 0 && offered.is_none() {
             return;
         }
-        let (object, since) = self.space.object(area, self.journal);
+        let (object, since) = self.space.object(area, &mut self.whole.journal);
         if let Some(frames) = offered {
             self.shared
                 .offer(index, pages & bits.shared, frames, object, since);
         }
-        let entry = self.journal.entry(object);
+        let entry = self.whole.journal.entry(object);
         let marks = entry.marks(index);
         marks.referenced |= used_here | lent;
         marks.written |= used_here & (bits.dirty | bits.swapped);

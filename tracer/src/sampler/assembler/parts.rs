@@ -3,7 +3,7 @@
 use super::journal::Journal;
 use super::processes::Processes;
 use super::shares::Shares;
-use super::signs::Signs;
+use super::view::Signs;
 use crate::sampler::facts::{CgroupId, Rise};
 use pagetrail_formats::{Activity, Detail, Epoch, ObjectDetail, ProcessId, Workload, WorkloadId};
 use rustc_hash::FxHashMap;
@@ -45,8 +45,7 @@ pub fn take(
         let (holding, own) = (holding.unwrap_or_default(), own.unwrap_or_default());
         let (counters, charge) = holding.figures(&own.sums, &share.files);
         share.resident_pages = counters.resident_pages.unwrap_or(0);
-        share.files.end_epoch();
-        let (of_files, details) = share.journal.end_epoch(time, Vec::new());
+        let (of_files, detail) = share.end_epoch(time, since_reset, Vec::new(), charge);
         if own.processes.is_empty() && of_files.activity.is_empty() {
             continue;
         }
@@ -54,11 +53,7 @@ pub fn take(
         (workload.id, workload.processes) = (id, own.processes);
         workload.objects = private.remove(&id).unwrap_or_default();
         (workload.activity, workload.counters) = (of_files.activity, counters);
-        let detail = &mut workload.detail;
-        (detail.charge, detail.objects) = (Some(charge), details);
-        detail.footprint = std::mem::take(&mut share.tally).finish(since_reset);
-        detail.reuse = Some(share.files.reuse.end_epoch());
-        detail.lookups = Some(share.names.end_epoch());
+        workload.detail = detail;
         parts.push(Part {
             workload,
             placements: own.placements,

@@ -3,46 +3,29 @@
 //! It is kept by the same code as the whole's, from the facts that recording it alone would have
 //! met. Private memory needs none of this, as it has one owner.
 
-use super::files::{Files, Whole};
-use super::footprint::Tally;
-use super::journal::{Journal, User};
-use super::lookups::Names;
-use super::signs::Signs;
+use super::journal::User;
+use super::view::View;
 use crate::sampler::facts::{FileFact, FileId};
 use pagetrail_formats::WorkloadId;
 use rustc_hash::FxHashMap;
 
-pub struct Share {
-    /// Its objects have the whole's ids, and no names.
-    pub files: Files,
-    pub journal: Journal,
-    pub tally: Tally,
-    pub names: Names,
-    pub signs: Signs,
-    /// The pages that the last sample found mapped.
-    pub resident_pages: u64,
-}
-
 #[derive(Default)]
 pub struct Shares {
-    pub by_workload: FxHashMap<WorkloadId, Share>,
+    /// Their objects have the whole's ids, and no names.
+    pub by_workload: FxHashMap<WorkloadId, View>,
     /// The workloads that have met each file.
     holders: FxHashMap<FileId, Vec<WorkloadId>>,
 }
 
 impl Shares {
-    pub fn open(&mut self, workload: WorkloadId, (files, journal): Whole<'_>) {
+    pub fn open(&mut self, workload: WorkloadId, whole: &View) {
         self.by_workload.entry(workload).or_insert_with(|| {
-            let mut own = Journal::default();
-            own.start_at(journal.epoch_start());
-            Share {
-                files: files.alike(),
-                journal: own,
-                tally: Tally::default(),
-                names: Names::default(),
-                signs: Signs::default(),
-                resident_pages: 0,
-            }
+            let mut own = View {
+                files: whole.files.alike(),
+                ..View::default()
+            };
+            own.journal.start_at(whole.journal.epoch_start());
+            own
         });
     }
 
@@ -54,7 +37,7 @@ impl Shares {
         }
     }
 
-    pub fn of(&mut self, workload: Option<WorkloadId>) -> Option<&mut Share> {
+    pub fn of(&mut self, workload: Option<WorkloadId>) -> Option<&mut View> {
         self.by_workload.get_mut(&workload?)
     }
 
@@ -63,11 +46,11 @@ impl Shares {
         &mut self,
         workload: Option<WorkloadId>,
         id: FileId,
-        whole: Whole<'_>,
-    ) -> Option<&mut Share> {
+        whole: &View,
+    ) -> Option<&mut View> {
         let share = self.by_workload.get_mut(&workload?)?;
-        if !share.files.has(id) {
-            share.files.copy(id, whole, &mut share.journal)?;
+        if share.files.get(id).is_none() {
+            share.copy_file(id, whole)?;
             self.holders.entry(id).or_default().extend(workload);
         }
         Some(share)
@@ -81,11 +64,11 @@ impl Shares {
         fact: &FileFact,
         user: Option<User>,
         time: u64,
-        whole: Whole<'_>,
+        whole: &View,
     ) {
         match fact {
             FileFact::Seen(_) => self.each_holder(id, |share| {
-                share.files.copy(id, whole, &mut share.journal);
+                share.copy_file(id, whole);
             }),
             FileFact::Freed(_) | FileFact::Gone => self.each_holder(id, |share| {
                 (share.files).enter(id, fact, None, time, &mut share.journal)
@@ -106,7 +89,7 @@ impl Shares {
         self.holders.remove(&id);
     }
 
-    fn each_holder(&mut self, id: FileId, mut tell: impl FnMut(&mut Share)) {
+    fn each_holder(&mut self, id: FileId, mut tell: impl FnMut(&mut View)) {
         for holder in self.holders.get(&id).into_iter().flatten() {
             self.by_workload.get_mut(holder).map(&mut tell);
         }

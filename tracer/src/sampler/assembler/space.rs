@@ -48,9 +48,10 @@ impl Held {
 }
 
 /// What it means that a page is there which we have not seen before.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Newness {
     /// It was there before the recording, and so was its accessed bit.
+    #[default]
     Baseline,
     /// It was there before the process was found.
     Found,
@@ -67,6 +68,7 @@ pub struct Loan {
     pub users: Vec<ProcessId>,
 }
 
+#[derive(Default)]
 pub struct Space {
     pub owner: ProcessId,
     pub program: Name,
@@ -116,23 +118,7 @@ impl Space {
             tenants: 1,
             newness,
             inherits: newness != Newness::Used,
-            lender: None,
-            has_lent: false,
-            orphaned_at: 0,
-            loans: FxHashMap::default(),
-            used_pages: 0,
-            born_pages: 0,
-            owned_pages: 0,
-            has_freed_lazily: false,
-            presumed_lent: 0,
-            presumed_borrowed: 0,
-            is_dormant: false,
-            unseen_heap: None,
-            areas: Areas::default(),
-            unnamed_pages: 0,
-            words: BTreeMap::new(),
-            unmapped: FxHashMap::default(),
-            unmapped_count: 0,
+            ..Self::default()
         }
     }
 

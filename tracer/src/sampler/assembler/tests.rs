@@ -138,7 +138,7 @@ fn a_process_whose_end_was_lost_is_ended_by_the_second_sample() {
     let epoch = sample(&mut assembler, None);
     assert!(only(&epoch).gone && epoch.times[0].ended && assembler.is_deserted());
     assert!(assembler.processes.spaces.is_empty());
-    assert_eq!(assembler.journal.object(only(&epoch).object), None);
+    assert_eq!(assembler.whole.journal.object(only(&epoch).object), None);
 }
 
 #[test]
