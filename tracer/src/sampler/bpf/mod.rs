@@ -2,6 +2,9 @@
 
 mod arch;
 mod books;
+#[cfg(test)]
+#[path = "../../../../tests/tracer/captured/mod.rs"]
+mod captured;
 mod faults;
 mod fit;
 mod groups;
@@ -118,6 +121,8 @@ impl Feed for BpfFeed {
     fn drain(&mut self, sink: &mut Sink<'_>) -> Result<()> {
         let now = machine::now();
         while let Some(record) = self.ring.next() {
+            #[cfg(test)]
+            captured::overhear(&record);
             if records::deliver(&record, sink)? > now {
                 break;
             }
