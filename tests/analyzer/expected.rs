@@ -1,7 +1,8 @@
-//! Holds the policies to the misses that other simulators count on public traces.
+//! Holds the policies to the misses that other simulators count.
 //!
-//! `expected.csv` has libCacheSim 0.3.5's counts, and for `lirs` and `clock-pro` those of their
-//! authors' programs. `docs/testing.md` says where to get the traces.
+//! `seeded/` has traces of our own and libCacheSim 0.3.5's counts on them, both from `expected.py`.
+//! `expected.csv` has its counts on public traces, and for `lirs` and `clock-pro` those of their
+//! authors' programs. `docs/testing.md` says where to get those traces.
 
 use crate::support::{repository, skip};
 use pagetrail::policy::PolicySpec;
@@ -13,9 +14,9 @@ fn public_trace(file: &str) -> Option<Trace> {
     let given = std::env::var_os("PAGETRAIL_TRACES");
     let path = (given.map_or(repository("../shared/traces"), PathBuf::from)).join(file);
     if !path.is_file() {
-        let path = path.display();
         skip(&format!(
-            "there is no {path}; see docs/testing.md#public-traces"
+            "it needs the public traces, and there is no {}; see docs/testing.md#public-traces",
+            path.display()
         ));
         return None;
     }
@@ -69,14 +70,26 @@ fn the_newer_policies_are_close_to_libcachesims() {
 }
 
 #[test]
-fn misses_match_other_simulators() {
-    let lines = include_str!("expected.csv").lines();
+fn misses_match_libcachesims_on_seeded_traces() {
+    let folder = repository("tests/analyzer/seeded");
+    let load = |file: &str| Some(pagetrail::input::load(folder.join(file)).unwrap());
+    assert_eq!(compare(include_str!("seeded/misses.csv"), load), 99);
+}
+
+#[test]
+fn misses_match_other_simulators_on_public_traces() {
+    compare(include_str!("expected.csv"), public_trace);
+}
+
+/// Holds us to each count in a table whose trace is there. Returns how many those were.
+fn compare(counts: &str, load: impl Fn(&str) -> Option<Trace>) -> usize {
+    let lines = counts.lines();
     let table: Vec<Vec<_>> = lines.map(|line| line.split(',').collect()).collect();
     let (policies, number) = (&table[0][3..], |cell: &str| cell.parse::<u64>().unwrap());
-    let mut differences = Vec::new();
+    let (mut differences, mut compared) = (Vec::new(), 0);
     for rows in table[1..].chunk_by(|a, b| a[0] == b[0]) {
         let file = rows[0][0];
-        let Some(trace) = public_trace(file) else {
+        let Some(trace) = load(file) else {
             continue;
         };
         assert_eq!(trace.references(), number(rows[0][1]), "{file}");
@@ -84,6 +97,7 @@ fn misses_match_other_simulators() {
             let counts = policies.iter().zip(&row[3..]);
             for (policy, theirs) in counts.filter(|(_, count)| !count.is_empty()) {
                 let frames = number(row[2]);
+                compared += 1;
                 differences.extend(difference(&trace, policy, frames, number(theirs)).map(
                     |ours| format!("{file}, {policy}, {frames} frames: {ours}, not {theirs}"),
                 ));
@@ -91,4 +105,5 @@ fn misses_match_other_simulators() {
         }
     }
     assert!(differences.is_empty(), "{}", differences.join("\n"));
+    compared
 }
