@@ -27,6 +27,7 @@ pub fn cases() -> Vec<Case> {
         Case::traced("short_lived::shared_mapping", shared).needs_ebpf(),
         Case::traced("memory::used_and_then_moved", used_then_moved).needs_ebpf(),
         Case::traced("memory::migrated", migrated),
+        Case::traced("memory::gathered_into_huge_pages", collapsed),
         Case::traced("written::before_a_fork", |lab| {
             written_before(lab, |_| _ = Child::run(|| {}))
         }),
@@ -176,7 +177,7 @@ fn used_then_moved(lab: &mut Lab) -> Outcome {
     Ok(())
 }
 
-/// Compaction gives pages other frames, which is neither a use nor a zero-fill.
+/// Compaction moves pages only if memory happens to have holes above them.
 fn migrated(lab: &mut Lab) -> Outcome {
     guest_only("compacting memory")?;
     let (memory, filler) = (Mapping::anon(PAGES), Mapping::anon(PAGES));
@@ -186,10 +187,35 @@ fn migrated(lab: &mut Lab) -> Outcome {
             .for_each(|mapping| mapping.write(&(page..page + 1).into()));
     }
     drop(filler);
+    other_frames(lab, memory, |_| {
+        std::fs::write("/proc/sys/vm/compact_memory", "1").unwrap()
+    })
+}
+
+/// As `khugepaged` does. A process can ask for it from Linux 6.1.
+fn collapsed(lab: &mut Lab) -> Outcome {
+    const MADV_COLLAPSE: i32 = 25;
+    other_frames(lab, Mapping::filled(2 * huge()), |memory| {
+        for advice in [libc::MADV_HUGEPAGE, MADV_COLLAPSE] {
+            let _ = memory.advise(0..memory.pages, advice);
+        }
+    })
+}
+
+/// A page that the kernel gives another frame is neither freed nor zero-filled.
+fn other_frames(lab: &mut Lab, memory: Mapping, move_pages: fn(&Mapping)) -> Outcome {
+    const FRAME: u64 = (1 << 55) - 1;
+    let frames = || {
+        Vec::from_iter(
+            memory
+                .pagemap(std::process::id())
+                .iter()
+                .map(|entry| entry & FRAME),
+        )
+    };
     lab.epoch();
-    let frames = || memory.pagemap(std::process::id());
     let before = frames();
-    std::fs::write("/proc/sys/vm/compact_memory", "1").unwrap();
+    move_pages(&memory);
     skip_unless(frames() != before, "the kernel moved no page")?;
     let view = lab.epoch().of(&memory);
     lab.expect("freed", &view.freed, &PageSet::new());
