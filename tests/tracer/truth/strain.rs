@@ -3,7 +3,6 @@
 use crate::support::*;
 use nix::sys::signal::Signal;
 use pagetrail_formats::setting;
-use std::fs;
 
 pub fn cases() -> Vec<Case> {
     vec![
@@ -72,14 +71,12 @@ fn stopped(lab: &mut Lab) -> Outcome {
 
 /// A process maps and reads a file of four times its cgroup's limit.
 fn pressure(lab: &mut Lab) -> Outcome {
-    guest_only("limiting a cgroup")?;
-    let group = format!("/sys/fs/cgroup/tight-{}", lab.source);
-    fs::create_dir(&group).unwrap();
-    fs::write(format!("{group}/memory.max"), "4M").unwrap();
+    let group = Group::make("/tight")?;
+    group.limit(4 << 20);
     let file = TestFile::new(Fs::Disk, (16 << 20) / page_size())?;
     file.evict();
     let child = Child::start(|pause| {
-        fs::write(format!("{group}/cgroup.procs"), "0").unwrap();
+        group.join();
         let memory = Mapping::of_file(&file.open(), 0..file.pages, libc::MAP_PRIVATE);
         pause();
         memory.read(&memory.all());
