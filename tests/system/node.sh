@@ -42,6 +42,8 @@ the_image_records_a_node_with_the_daemon_sets_privileges() {
     pagetrail dump /var/lib/pagetrail --pod shop/api-0/app --object /data/served --format csv >rows 2>/dev/null
     says '^256$' sh -c 'grep served rows | cut -d, -f5 | sort -u | wc -l'
     says ',cgroup,[0-9]*$' pagetrail info /var/lib/pagetrail --pod shop/api-0/app --format csv
+    pagetrail info /var/lib/pagetrail --pod shop/api-0/app >about
+    [[ $(<about) != *'(uncleared'* ]] || fail "$(<about)"
     advised /var/lib/pagetrail --pod shop/api-0/app --best-effort >/dev/null
 }
 
@@ -49,5 +51,7 @@ the_daemon_set_fails_with_less() {
     set_up_node
     refuses 'pid namespace' record_node --pid=host
     refuses 'hides page frame numbers' record_node --cap-add=SYS_ADMIN
-    refuses 'Permission denied' record_node --cap-add=DAC_OVERRIDE
+    # It cannot clear the bits of a process that is not root's, and the trace says so.
+    record_node --cap-add=DAC_OVERRIDE 2>node.log || fail "$(<node.log)"
+    says '\(uncleared' pagetrail info /var/lib/pagetrail --pod shop/api-0/app
 }
