@@ -2,6 +2,9 @@
 
 mod arch;
 mod books;
+#[cfg(test)]
+#[path = "../../../../tests/tracer/captured/mod.rs"]
+mod captured;
 mod faults;
 mod fit;
 mod groups;
@@ -15,7 +18,8 @@ pub use load::Options;
 
 use super::facts::{CgroupId, FileId, Hearing, Sink, Tgid, Visit};
 use super::feed::{Feed, Gaps};
-use super::{Target, machine};
+use super::machine;
+use super::target::Target;
 use anyhow::{Context, Result};
 use aya::Ebpf;
 use aya::maps::{Array, HashMap, MapData, RingBuf};
@@ -117,6 +121,8 @@ impl Feed for BpfFeed {
     fn drain(&mut self, sink: &mut Sink<'_>) -> Result<()> {
         let now = machine::now();
         while let Some(record) = self.ring.next() {
+            #[cfg(test)]
+            captured::overhear(&record);
             if records::deliver(&record, sink)? > now {
                 break;
             }
