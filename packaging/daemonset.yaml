@@ -1,7 +1,7 @@
 # Records every container of each node into /var/lib/pagetrail there, keeping the newest gigabyte,
 # keeps their profiles in /var/lib/pagetrail-profiles, and serves /metrics on port 9747 of each pod.
 # Set each `image` to where you pushed the one that Containerfile builds.
-# docs/containers.md says what was tried, and why each privilege is here.
+# docs/reference/containers.md says why each privilege is here.
 apiVersion: v1
 kind: Namespace
 metadata:

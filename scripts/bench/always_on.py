@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures `record --max-cpu 1%` against its targets, and prints the tables of docs/always-on.md.
+"""Measures `record --max-cpu 1%` against its targets, for docs/evidence/max-cpu.md.
 
 It needs root. `fleet` needs Docker too, and 21 GiB of memory at --scale 1.
 """

@@ -2,7 +2,7 @@
 """Measures what only a guest can show of `record --max-cpu 1%`. There an instruction takes 1 ns.
 
 `reclaim` counts the pages that a mapped service under a limit reads, recorded and not. `idle` is the
-cost of that source. Each exits with 1 if it misses its target. docs/always-on.md has the figures.
+cost of that source. Each exits with 1 if it misses its target. See docs/evidence/max-cpu.md.
 """
 
 import argparse

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Measures the analyzer against its targets, and prints the tables of docs/performance.md.
+"""Measures the analyzer against its targets, and prints the tables of docs/evidence/speed.md.
 
 Parts: peer, peer-sweep, parquet, words, forecast, scale, growth, sampling, day. Most write up to
 1 GB of traces to TMPDIR. The `peer` parts need `pip install libcachesim`.

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Follows pagetrail's plan of hints on services in Docker containers. See docs/hints.md."""
+"""Follows pagetrail's plan of hints on services under Docker. See docs/evidence/hints.md."""
 
 import argparse
 import json

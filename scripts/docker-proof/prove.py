@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Tries pagetrail's advice on services in Docker containers. See docs/proof.md."""
+"""Tries pagetrail's advice on services in Docker containers. See docs/evidence/limits.md."""
 
 import argparse
 import sys

@@ -1,4 +1,5 @@
-/* Small workloads whose charge is not the pages that they touch. docs/proof.md has the figures.
+/* Small workloads whose charge is not the pages that they touch.
+ * docs/evidence/limits-in-guests.md has the figures.
    usage: limits CASE      It uses the current folder and /dev/shm, and makes ./ready once it has started up. */
 #define _GNU_SOURCE
 #include <fcntl.h>

@@ -2,7 +2,8 @@
 """Sets the limits that pagetrail advises beside what a real kernel does under them.
 
 Prints a Markdown table, and fails if a limit kills, is over its budget or is far too high. It needs
-root, on Debian 12. What is already in the folder is not measured again. docs/proof.md has the method.
+root, on Debian 12. What is already in the folder is not measured again.
+docs/evidence/limits-in-guests.md has the method.
 """
 
 import argparse

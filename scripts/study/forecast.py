@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Prints the tables of docs/forecast.md. It needs the program and the example forecast_limits:
+"""For docs/evidence/forecast.md. It needs the program and the example forecast_limits:
 
 cargo build --release --no-default-features -p pagetrail --bins --example forecast_limits
 """

@@ -1,6 +1,6 @@
 #!/usr/bin/env python3
 """Reruns the paper's study on samples/: draws its ten figures, and prints the tables of
-docs/study.md. Needs matplotlib."""
+docs/evidence/study.md. Needs matplotlib."""
 
 import argparse
 from pathlib import Path
@@ -79,7 +79,9 @@ def tlb(tool: Pagetrail, shapes: list[tuple[int, int, int, bool]]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--program", type=Path, default=ROOT / "target/release/pagetrail")
-    parser.add_argument("--figures", type=Path, default=ROOT / "docs/study", help="their folder")
+    parser.add_argument(
+        "--figures", type=Path, default=ROOT / "docs/evidence/study", help="their folder"
+    )
     parser.add_argument("--quick", action="store_true", help="2 sizes, and few variants")
     args = parser.parse_args()
     if not args.program.exists():

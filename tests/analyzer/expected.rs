@@ -2,7 +2,7 @@
 //!
 //! `seeded/` has traces of our own and libCacheSim 0.3.5's counts on them, both from `expected.py`.
 //! `expected.csv` has its counts on public traces, and for `lirs` and `clock-pro` those of their
-//! authors' programs. `docs/testing.md` says where to get those traces.
+//! authors' programs. `docs/evidence/simulators.md` says where to get those traces.
 
 use crate::support::{repository, skip};
 use pagetrail::policy::PolicySpec;
@@ -15,7 +15,7 @@ fn public_trace(file: &str) -> Option<Trace> {
     let path = (given.map_or(repository("../shared/traces"), PathBuf::from)).join(file);
     if !path.is_file() {
         skip(&format!(
-            "it needs the public traces, and there is no {}; see docs/testing.md#public-traces",
+            "it needs the public traces, and there is no {}; see docs/evidence/simulators.md#the-public-traces",
             path.display()
         ));
         return None;

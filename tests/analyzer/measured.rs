@@ -1,5 +1,5 @@
 //! Advice on recordings of real services, against the limits that were then measured under Docker.
-//! `docs/proof.md` has the method.
+//! `docs/evidence/limits.md` has the method.
 
 use crate::support::Scratch;
 
@@ -38,8 +38,8 @@ fn the_limit_works_and_is_far_below_the_peak() {
     }
 }
 
-/// A service of `docs/hints.md`, and each step of its plan with the gain that it had, in MiB.
-/// That of `sqlite-report` is against the recorded run, since the next one was luckier.
+/// A service of `docs/evidence/hints.md`, and each step of its plan with the gain that it had, in
+/// MiB. That of `sqlite-report` is against the recorded run, since the next one was luckier.
 const PLANS: [(&str, &[(&str, u64)]); 6] = [
     (
         "postgres-report",

@@ -149,7 +149,7 @@ mod with_polars {
     fn the_manuals_queries_run_and_its_schema_is_complete() {
         let scratch = Scratch::with_workload();
         scratch.ok("convert t.pgt fleet --dataset");
-        let manual = std::fs::read_to_string(repository("docs/formats.md")).unwrap();
+        let manual = std::fs::read_to_string(repository("docs/reference/convert.md")).unwrap();
         let blocks = manual.split("```sql\n").skip(1);
         let mut queries: Vec<_> = blocks.map(|b| b.split("```").next().unwrap()).collect();
         assert!(queries.len() >= 3);

@@ -1,4 +1,5 @@
-//! Tests of the built recorder against the running kernel. docs/testing.md describes them.
+//! Tests of the built recorder against the running kernel. docs/internals/testing.md describes
+//! them.
 //!
 //! The harness is its own, for three reasons: cases fork and so need the only thread, each runs
 //! once for each source, and one that cannot run here must say why.

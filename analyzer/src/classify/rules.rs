@@ -7,7 +7,7 @@ use pagetrail_formats::ObjectKind;
 use std::ops::Range;
 
 // The classes are Hagmann's; the rules and their thresholds are not. They were set on the synthetic
-// behaviours in `tests/behaviours.rs`, and `docs/classes.md` says how they fare on others.
+// behaviours in `tests/behaviours.rs`, and `docs/evidence/classes.md` says how they fare on others.
 
 // Pages that come back.
 /// A page comes back if it has more than one return for this many runs. The others were created anew.

@@ -27,7 +27,7 @@ pub(super) fn guarded<T>(action: impl FnOnce() -> PolarsResult<T>) -> Result<T> 
         Ok(Err(error)) => Name::from(error.to_string().lines().next().unwrap_or("")).to_string(),
         Err(_) => "it is damaged, or has a type of column that cannot be read".to_owned(),
     };
-    let fix = "fetch it again, or see docs/formats.md for the columns' types";
+    let fix = "fetch it again, or see docs/reference/convert.md for the columns' types";
     Err(Error::invalid("the Parquet table", problem, fix))
 }
 

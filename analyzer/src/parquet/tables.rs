@@ -1,4 +1,4 @@
-//! The columns of each table, as `docs/formats.md` lists them.
+//! The columns of each table, as `docs/reference/convert.md` lists them.
 
 use super::row::Value::{Count, Flag, Id, Text};
 use super::row::{Row, Value};

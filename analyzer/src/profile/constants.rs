@@ -1,4 +1,4 @@
-//! Every number that the model rests on. `docs/model.md` names the test that each one answers to.
+//! Every number that the model rests on. `docs/internals/model.md` says what they were tuned on.
 
 pub(crate) const MIB: u64 = 1 << 20;
 

@@ -2,7 +2,8 @@
 //!
 //! For each window of five minutes, a profile has the peak of what could not be evicted, from the
 //! kernel's books, and a histogram of reuse distances for what could. It is made in one pass in
-//! bounded memory, and those of segments, days and replicas merge. `docs/model.md` has the model.
+//! bounded memory, and those of segments, days and replicas merge. `docs/internals/model.md` has
+//! the model.
 //!
 //! ```
 //! use pagetrail::advise::{Options, advise_profile};

@@ -1,4 +1,4 @@
-//! A profile as a file. `docs/profile-format.md` specifies it.
+//! A profile as a file. `docs/reference/profile-format.md` specifies it.
 //!
 //! The names of the fields of a run, and of all that is in one, are the format. A new field takes
 //! `#[serde(default)]`. The golden file fails without that, and on one that is renamed or dropped.

@@ -1,4 +1,4 @@
-//! What `/metrics` says. `docs/serve.md` lists it.
+//! What `/metrics` says. `docs/reference/serve.md` lists it.
 
 use crate::advise::Standing;
 use crate::workloads::Owner;

@@ -6,7 +6,7 @@ use crate::{Error, Header, Result, WriteTracking};
 /// Declares the formats, so that the list and the names cannot fall out of step.
 macro_rules! formats {
     ($($(#[$doc:meta])* $variant:ident = $name:literal,)*) => {
-        /// A format that can be read. `docs/formats.md` describes each.
+        /// A format that can be read. `docs/reference/inputs.md` describes each.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[non_exhaustive]
         pub enum InputFormat {

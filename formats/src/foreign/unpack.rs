@@ -179,7 +179,7 @@ pub fn decode_text(input: Peeked) -> Result<Peeked> {
         return Err(Error::invalid(
             format!("byte {at}"),
             "it is not text, nor a binary trace that can be told by its content",
-            "for plain integers pass --input-format u64, u32, u64be or u32be; docs/formats.md \
+            "for plain integers pass --input-format u64, u32, u64be or u32be; docs/reference/inputs.md \
              lists the other formats",
         ));
     }

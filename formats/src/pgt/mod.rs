@@ -1,4 +1,4 @@
-//! The `.pgt` trace file, specified in `docs/trace-format.md`.
+//! The `.pgt` trace file, specified in `docs/reference/trace-format.md`.
 //!
 //! What it guarantees:
 //! - Each block reaches the output in one write, so a killed recorder loses only the epoch in

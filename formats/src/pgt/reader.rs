@@ -276,7 +276,10 @@ fn refused(offset: u64, why: Refusal) -> Error {
     let fix = match why {
         header::NEWER => "upgrade pagetrail",
         NO_MEMORY => "if you trust the file, read it where there is more memory",
-        _ => "its checksums hold, so check the program that wrote it against docs/trace-format.md",
+        _ => {
+            "its checksums hold, so check the program that wrote it against \
+             docs/reference/trace-format.md"
+        }
     };
     let problem = format!("a record is refused, as {}", why.0);
     Error::invalid(format!("byte {offset}"), problem, fix)

@@ -197,7 +197,11 @@ impl<W: Write> Sink for Writer<W> {
 
 fn unwritable(what: &str, why: Refusal) -> Error {
     let problem = format!("cannot be stored, as {}", why.0);
-    Error::invalid(what, problem, "see the limits in docs/trace-format.md")
+    Error::invalid(
+        what,
+        problem,
+        "see the limits in docs/reference/trace-format.md",
+    )
 }
 
 /// Joins the activities that name the same object, so that a caller's slip loses nothing.

@@ -1,6 +1,6 @@
 #!/usr/bin/env python3
-"""Prints an undamaged .pgt file as JSON. It follows docs/trace-format.md and shares no code with
-the Rust reader, so that the specification is known to be enough. Needs the zstd command."""
+"""Prints an undamaged .pgt file as JSON. It follows docs/reference/trace-format.md and shares no
+code with the Rust reader, so that the specification is known to be enough. Needs the zstd command."""
 
 import json
 import struct

@@ -1,4 +1,5 @@
-//! Which container, pod or unit a cgroup is, and the reverse. `docs/containers.md` lists the sources.
+//! Which container, pod or unit a cgroup is, and the reverse. `docs/reference/containers.md` lists
+//! the sources.
 //!
 //! A cgroup is given by its path within the hierarchy, as `/proc/PID/cgroup` has it on the host.
 //! Runtimes lay out version 1's memory hierarchy as they do version 2.

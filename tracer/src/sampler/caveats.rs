@@ -1,4 +1,4 @@
-//! Everything that a recording may have to admit. `docs/tracer-internals.md` lists the codes.
+//! Everything that a recording may have to admit. `docs/reference/caveats.md` lists the codes.
 
 use pagetrail_formats::{Caveat, Charge, Counters, thinned};
 

@@ -1,4 +1,4 @@
-//! Gets an epoch's references out of the kernel. `docs/tracer-internals.md` tells how.
+//! Gets an epoch's references out of the kernel. `docs/internals/recorder.md` tells how.
 //!
 //! A [`Feed`] delivers facts about processes, page tables and files, and the [`Assembler`] turns them
 //! into objects and their activity. The source decides how bits are read and reset.

@@ -1,8 +1,9 @@
 //! A plan of hints: a few steps, each replayed on top of those before it.
 //!
-//! It claims only the kinds of gain that `docs/hints.md` has proved on a real kernel. A replay tells
-//! well what a step leaves to be read, but a kernel that thrashes may keep half of a loop by luck.
-//! So page-ins are promised only under a limit at which the kernel counted them. Sizes are in bytes.
+//! It claims only the kinds of gain that `docs/evidence/hints.md` has proved on a real kernel. A
+//! replay tells well what a step leaves to be read, but a kernel that thrashes may keep half of a
+//! loop by luck. So page-ins are promised only under a limit at which the kernel counted them.
+//! Sizes are in bytes.
 
 use super::Loaded;
 use super::candidates::Candidates;

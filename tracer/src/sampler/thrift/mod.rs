@@ -1,5 +1,5 @@
 //! Keeps the recorder to `--max-cpu`. This file measures; `plan` and `listening` decide, and know no
-//! kernel. Times are in nanoseconds. `docs/always-on.md` tells what is given up.
+//! kernel. Times are in nanoseconds. `docs/reference/max-cpu.md` tells what is given up.
 
 mod gauge;
 mod listening;
