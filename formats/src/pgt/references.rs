@@ -2,7 +2,8 @@
 
 use super::wire::Value::{Bytes, Number};
 use super::wire::{
-    Decoded, Message, OVERFLOW, Refusal, follow, put_varint, step, take_field, take_varint,
+    Decoded, Message, OVERFLOW, Refusal, count_varints, follow, put_varint, step, take_field,
+    take_varint,
 };
 use crate::References;
 
@@ -35,7 +36,7 @@ pub fn get(mut input: &[u8]) -> Decoded<(u64, References)> {
             _ => {}
         }
     }
-    let count = steps.iter().filter(|&&byte| byte < 0x80).count();
+    let count = count_varints(steps);
     if count > MAX_REFERENCES {
         return Err(Refusal("it is past the limit of 1,048,576 references"));
     }

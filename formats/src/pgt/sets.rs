@@ -220,3 +220,19 @@ fn get_bitmaps(mut input: &[u8], budget: &mut Budget) -> Decoded<Vec<Word>> {
     budget.spend(words.len() as u64, Budget::WORD)?;
     Ok(words)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_set_weighs_16_bytes_for_each_word_with_a_page() {
+        // Pages 70, 72, 74 to 194, 196 and 324, which are in words 1, 2, 3 and 5.
+        let runs = [0, 70, 0, 1, 0, 1, 120, 1, 0, 127, 0];
+        let mut budget = Budget::new();
+        let whole = get(&runs, &mut budget).unwrap();
+        assert_eq!((whole.len(), budget.spent()), (125, 4 * 16));
+        assert_eq!(get_subset(&[2], &whole, &mut budget), Ok(whole));
+        assert_eq!(budget.spent(), 8 * 16);
+    }
+}

@@ -37,6 +37,11 @@ impl Budget {
         self.0 = left.ok_or(TOO_LARGE)?;
         Ok(())
     }
+
+    #[cfg(test)]
+    pub fn spent(&self) -> u64 {
+        MAX_WEIGHT - self.0
+    }
 }
 
 /// An empty list with room for `count` items. Under a memory limit this fails, and does not abort.
@@ -212,5 +217,14 @@ mod tests {
         assert_eq!(take_varint(&mut &[0xff; 11][..]), Err(OVERFLOW));
         assert_eq!(take_varint(&mut &[0x80][..]), Err(CUT_SHORT));
         assert_eq!([step(5, 4), step(5, 6)], [1, 2]);
+    }
+
+    #[test]
+    fn an_id_weighs_32_bytes_however_long_its_step() {
+        let mut budget = Budget::new();
+        let ids = take_steps(&[2, 0x80, 0x80, 1, 1], &mut budget, |id| id);
+        assert_eq!((ids, budget.spent()), (Ok(vec![1, 8193, 8192]), 3 * 32));
+        assert_eq!(budget.spend((512 << 20) - 3 * 32, 1), Ok(()));
+        assert_eq!(budget.spend(1, 1), Err(TOO_LARGE));
     }
 }

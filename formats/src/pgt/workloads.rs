@@ -183,3 +183,20 @@ fn ascend<T, K: Ord>(list: &mut Vec<T>, key: impl Fn(&T) -> K) {
     list.sort_by_key(&key);
     list.dedup_by_key(|item| key(item));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_workload_weighs_2048_bytes_and_twice_its_names() {
+        let workload = Workload {
+            name: WorkloadName::new(WorkloadKind::Container, "web", "aa11"),
+            cgroup: "/a/b/c".into(),
+            ..Workload::default()
+        };
+        let mut budget = Budget::new();
+        spend_on_identity(&workload, &mut budget).unwrap();
+        assert_eq!(budget.spent(), 2048 + 2 * 13);
+    }
+}

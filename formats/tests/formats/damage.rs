@@ -102,6 +102,60 @@ fn losses_say_which_epochs_are_gone() {
 }
 
 #[test]
+fn a_loss_is_named_up_to_either_end_and_in_either_unit() {
+    let epoch = |index| Block::Epoch(sample::later_epoch(index));
+    let string = |page| {
+        Block::References(References {
+            pages: vec![page; 10],
+            writes: Vec::new(),
+        })
+    };
+    // Bytes that are no chunk stand in for the blocks that are `gone`.
+    let loss = |blocks: &[Block], gone: std::ops::Range<usize>| {
+        let (bytes, ends) = laid_out(blocks);
+        let (start, end) = (ends[gone.start], ends[gone.end]);
+        let contents = decode(&[&bytes[..start], &[0; 99], &bytes[end..]].concat()).unwrap();
+        let [loss] = &contents.losses[..] else {
+            panic!("{contents:?}");
+        };
+        assert_eq!(loss.place, format!("bytes {start} to {}", start + 99));
+        loss.what.replace("a checksum fails; ", "")
+    };
+    let (epochs, strings) = ([4, 5, 6].map(epoch), [1, 2, 3].map(string));
+    assert_eq!(loss(&epochs, 0..1), "any epoch before epoch 5 is lost");
+    assert_eq!(loss(&epochs, 1..3), "epochs 5 to 6 are lost");
+    assert_eq!(loss(&strings, 1..1), "no reference is lost");
+    assert_eq!(loss(&strings, 1..2), "references 11 to 20 are lost");
+    assert_eq!(loss(&strings, 0..3), "references 1 to 30 are lost");
+    assert_eq!(loss(&[], 0..0), "no epoch is lost");
+
+    let (bytes, ends) = laid_out(&epochs);
+    let unfinished = decode(&bytes[..ends[3]]).unwrap();
+    assert_eq!(unfinished.losses[0].place, format!("byte {}", ends[3]));
+}
+
+#[test]
+fn each_of_two_chunks_that_lack_bytes_costs_only_itself() {
+    let blocks = [0, 1, 2, 3].map(|index| Block::Epoch(sample::later_epoch(index)));
+    let (bytes, ends) = laid_out(&blocks);
+    let parts = [0..ends[1] - 3, ends[1]..ends[3] - 3, ends[3]..bytes.len()];
+    let contents = decode(&parts.map(|part| &bytes[part]).concat()).unwrap();
+    let indices = contents.epochs().into_iter().map(|epoch| epoch.index);
+    assert_eq!(Vec::from_iter(indices), [1, 3]);
+}
+
+#[test]
+fn a_trace_is_known_by_any_of_its_magic_or_by_an_intact_frame() {
+    let bytes = encode(&sample::header(), &[]);
+    for known in [&bytes[..1], &bytes[..8], &bytes[..20], &bytes[8..]] {
+        assert!(pgt::recognise(known), "{known:?}");
+    }
+    for unknown in [&[], &bytes[8..30]] {
+        assert!(!pgt::recognise(unknown), "{unknown:?}");
+    }
+}
+
+#[test]
 fn an_object_keeps_its_kind_when_its_declaration_is_lost() {
     let (mut bytes, ends) = laid_out(&sample::blocks());
     bytes[ends[1] - 1] ^= 1;

@@ -71,6 +71,25 @@ fn a_segment_that_is_being_written_needs_no_end() {
     let locks = [&paths[1], &paths[2]].map(|path| std::fs::File::open(path).unwrap());
     locks.iter().for_each(|file| file.lock().unwrap());
     assert_eq!((indices(&read()), read().losses), (vec![20, 30], vec![]));
+
+    let damaged = [files[1], &[0; 99]].concat();
+    std::fs::write(&paths[1], damaged).unwrap();
+    assert_eq!(read().losses.len(), 1, "only a cut is no loss");
+}
+
+#[test]
+fn a_segment_cannot_go_back_in_time() {
+    let header = Header {
+        segment: 3,
+        ..sample::header()
+    };
+    let epochs = [20, 21].map(|index| Block::Epoch(sample::later_epoch(index)));
+    let files = [("2.pgt", segment(2)), ("3.pgt", encode(&header, &epochs))];
+    let contents = read_folder(&files).unwrap();
+    assert_eq!(
+        (indices(&contents), contents.losses.len()),
+        (vec![20, 21], 1)
+    );
 }
 
 #[test]

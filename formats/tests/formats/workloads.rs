@@ -75,6 +75,14 @@ fn every_field_is_stored() {
 }
 
 #[test]
+fn a_container_keeps_its_service() {
+    let mut composed = web("aa11");
+    composed.name.service = "shop/web".into();
+    let written = [of(vec![composed])];
+    assert_eq!(details_in(&encode(&written)), written);
+}
+
+#[test]
 fn lost_events_count_against_all_but_those_that_were_spared() {
     let mut spared = unit();
     spared.is_spared = true;
