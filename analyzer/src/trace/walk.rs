@@ -158,19 +158,24 @@ impl Trace {
 }
 
 /// Does `work` with AVX2 and bit-counting instructions where the processor has them. They reach
-/// only what is inlined into it. A debug build does without, and so compiles `work` only once.
+/// only what is inlined into it. A debug build compiles `work` only once, but for the unit tests.
 #[inline(always)]
 pub(crate) fn vectorized<T, R>(state: &mut T, work: impl FnOnce(&mut T) -> R) -> R {
-    #[cfg(all(target_arch = "x86_64", not(debug_assertions)))]
+    #[cfg(all(target_arch = "x86_64", any(test, not(debug_assertions))))]
     {
         use std::arch::is_x86_feature_detected as has;
 
         #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
         fn wide<T, R>(state: &mut T, work: impl FnOnce(&mut T) -> R) -> R {
+            #[cfg(test)]
+            tests::WIDE_RUNS.set(tests::WIDE_RUNS.get() + 1);
             work(state)
         }
 
-        if has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt") {
+        let is_wide = has!("avx2") && has!("bmi1") && has!("bmi2") && has!("popcnt");
+        #[cfg(test)]
+        let is_wide = is_wide && !tests::IS_PLAIN.get();
+        if is_wide {
             // SAFETY: the processor has every feature that `wide` is compiled for.
             return unsafe { wide(state, work) };
         }
@@ -251,4 +256,41 @@ fn walk_string(stored: &SpillVec<u32>, epoch_refs: u64, visitor: &mut impl Visit
         visitor.end_epoch(&epoch);
     }
     Ok(())
+}
+
+#[cfg(test)]
+#[cfg(target_arch = "x86_64")]
+mod tests {
+    use crate::classify::{Owners, classify};
+    use crate::policy::ALL;
+    use crate::testing::{random_epochs, random_string, run};
+    use std::cell::Cell;
+
+    thread_local! {
+        pub static IS_PLAIN: Cell<bool> = const { Cell::new(false) };
+        pub static WIDE_RUNS: Cell<u64> = const { Cell::new(0) };
+    }
+
+    #[test]
+    fn the_plain_copy_and_the_wide_one_agree() {
+        if !is_x86_feature_detected!("avx2") || !is_x86_feature_detected!("bmi2") {
+            // The harness would swallow what `eprintln!` prints.
+            let line = b"SKIPPED the_plain_copy_and_the_wide_one_agree: no AVX2 here\n";
+            return std::io::Write::write_all(&mut std::io::stderr(), line).unwrap();
+        }
+        for trace in (0..2).flat_map(|seed| [random_epochs(seed), random_string(seed)]) {
+            let [wide, plain] = [false, true].map(|is_plain| {
+                IS_PLAIN.set(is_plain);
+                let replays: Vec<_> = (ALL.iter())
+                    .flat_map(|kind| [3, 40, 130].map(|frames| run(kind.name, &trace, frames)))
+                    .collect();
+                assert_eq!(WIDE_RUNS.take() == 0, is_plain);
+                let classes = classify(&trace).unwrap();
+                let owners = classes.owners(&trace, Owners::Programs).unwrap();
+                assert_eq!(WIDE_RUNS.take() == 0, is_plain);
+                (replays, classes.objects().to_vec(), owners)
+            });
+            assert_eq!(wide, plain);
+        }
+    }
 }
