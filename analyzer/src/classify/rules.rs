@@ -402,3 +402,16 @@ impl Pool {
         sides.into_iter().flatten().reduce(f64::min).unwrap_or(0.0)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pool_gives_the_means_of_neighbours() {
+        let pool = Pool::of([64.0, 32.0, 16.0, 8.0, 4.0, 2.0, 1.0, 0.0].into_iter());
+        assert_eq!([0, 3].map(|at| pool.around(at, 2)), [112.0 / 3.0, 12.4]);
+        let sides = [0, 3, 7].map(|at| pool.on_both_sides(at, 2));
+        assert_eq!(sides, [24.0, 3.0, 1.5]);
+    }
+}

@@ -221,4 +221,34 @@ mod tests {
         let misses = [0, 1024, 2048, 4096, 5120].map(|size| distances.misses(size).round());
         assert_eq!(misses, [400.0, 400.0, 300.0, 100.0, 0.0]);
     }
+
+    #[test]
+    fn a_bound_lowers_the_counts_only_from_its_size_on() {
+        let [mut own, bound] = [(40, 9.0), (30, 2.0)].map(|(distance, count)| {
+            let mut histogram = Histogram::default();
+            histogram.add(distance, count);
+            histogram.finish()
+        });
+        own.lower_to(&bound, 20);
+        assert_eq!(
+            [19, 20, 29, 30].map(|it| own.misses(it)),
+            [9.0, 2.0, 2.0, 0.0]
+        );
+    }
+
+    #[test]
+    fn stored_steps_must_add_up() {
+        let is_read = |longest, widths: &[u16], heights: &[u16]| {
+            let (widths, heights) = (widths.into(), heights.into());
+            Distances::try_from(Staircase {
+                longest,
+                widths,
+                heights,
+            })
+            .is_ok()
+        };
+        assert!(is_read(5, &[5], &[1]));
+        assert!(!is_read(6, &[5], &[1]) && !is_read(5, &[u16::MAX], &[1]));
+        assert!(!is_read(5, &[5], &[u16::MAX]) && !is_read(5, &[5], &[]));
+    }
 }

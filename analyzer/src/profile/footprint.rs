@@ -155,3 +155,52 @@ fn corner(chords: &[f64], at: usize) -> Option<(f64, f64)> {
     let is_sharp = (earlier - steep) + (flat - later) < CORNER_SLOPE_RATIO * (steep - flat);
     (is_sharp && steep > flat).then_some((steep, flat))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn curve(looks: impl IntoIterator<Item = (f64, f64)>) -> Footprint {
+        Footprint::new(looks.into_iter().map(|(time, pages)| Point { time, pages }))
+    }
+
+    #[test]
+    fn a_lull_before_a_rise_is_bridged_and_an_extension_is_no_steeper() {
+        let mut concave = curve([(2.0, 10.0), (4.0, 40.0), (8.0, 52.0)]).concave();
+        concave.extend(2.0, 100.0);
+        concave.extend(2.0, 1.0);
+        let pages = [2.0, 7.0, 10.0, 12.0, 99.0].map(|it| concave.pages_at(it));
+        assert_eq!(pages, [20.0, 49.0, 58.0, 59.0, 59.0]);
+    }
+
+    #[test]
+    fn a_slope_is_the_geometric_mean_of_the_chords_beside_it() {
+        // Chords of 81 and 16, of which the second is three times as long.
+        let knots = curve([(2.0, 162.0), (8.0, 258.0)]).knots();
+        assert_eq!(
+            Vec::from_iter(knots.iter().map(|it| it.slope.round())),
+            [54.0]
+        );
+    }
+
+    #[test]
+    fn a_loop_ends_in_a_corner_between_two_looks() {
+        // A loop over 900 pages in 9 s, beside 10 new pages a second. After it the slope is no less
+        // than at the next look, which is between chords of 60 and 10.
+        let times = (1..=8).map(|nth| f64::from(2 * nth));
+        let knots = curve(times.map(|time| (time, 100.0 * time.min(9.0) + 10.0 * time))).knots();
+        let figures =
+            |it: &Knot| [it.point.time, it.point.pages, it.slope, it.looping].map(f64::round);
+        assert_eq!(
+            Vec::from_iter(knots[3..6].iter().map(figures)),
+            [
+                [8.0, 880.0, 110.0, 100.0],
+                [9.0, 990.0, 110.0, 100.0],
+                [9.0, 990.0, 24.0, 0.0]
+            ]
+        );
+        let falling_to = |last| corner(&[110.0, 100.0, 50.0, 20.0, last], 2);
+        assert_eq!([7.0, 5.0].map(falling_to), [Some((100.0, 20.0)), None]);
+        assert_eq!(corner(&[5.0; 5], 2), None);
+    }
+}

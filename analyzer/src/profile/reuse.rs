@@ -355,3 +355,32 @@ impl Slopes<'_> {
         pages.min(self.used.read.in_use as f64)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stream_pushes_pages_in_use_no_further_than_the_inactive_list_reaches() {
+        const GIB: u64 = 1 << 18;
+        let pushed = |kept, passing| Depth { kept, passing }.of_kept(4096);
+        assert_eq!([30, 500].map(|it| pushed(100, it)), [130, 200]);
+        let kept = [GIB * 3 / 5, GIB, 10 * GIB];
+        assert_eq!(
+            kept.map(|it| pushed(it, 99 * GIB)),
+            [GIB, GIB + GIB / 3, 11 * GIB]
+        );
+    }
+
+    #[test]
+    fn a_read_is_further_by_the_mapped_pages_used_meanwhile() {
+        let rows = [(20, 10), (60, 80)].map(|(distance, references)| {
+            let mut row = Reuse::default();
+            (row.distance, row.references, row.gap_ns) = (distance, references, 2_000_000_000);
+            row
+        });
+        let distances = of_rows(&rows, |seconds| 15.0 * seconds);
+        let misses = [30, 50, 70, 90].map(|it| distances.misses(it));
+        assert_eq!(misses, [90.0, 80.0, 40.0, 0.0]);
+    }
+}

@@ -362,4 +362,26 @@ mod tests {
         assert_eq!(stack.until(12_000).0.files.total(), 12_001);
         assert!((2750..=3001).contains(&stack.until(3000).0.files.total()));
     }
+
+    #[test]
+    fn the_sample_halves_when_words_are_too_many_and_still_stands_for_all() {
+        let after = |incoming: Option<u64>, in_use: u64| {
+            let (mut stack, mut pages) = (Stack::default(), Pages::default());
+            stack.begin_epoch(None, [&mut pages].into_iter());
+            for _ in 0..2 {
+                stack.mark(&mut pages, &(0..4096).into(), State::Kept);
+            }
+            assert_eq!(stack.words_in_use, 64);
+            stack.words_in_use = in_use;
+            stack.begin_epoch(incoming, [&mut pages].into_iter());
+            assert_eq!((stack.steps.len(), stack.all.files.total()), (2, 4096));
+            assert_eq!(pages.words() * stack.one_in(), 64);
+            stack.one_in()
+        };
+        let incoming = [MOST_WORDS - 64, MOST_WORDS - 63, 4 * MOST_WORDS];
+        assert_eq!(incoming.map(|it| after(Some(it), 0)), [1, 2, 8]);
+        let in_use = [0, 1, MOST_WORDS_IN_USE + 2].map(|it| MOST_WORDS_IN_USE + it);
+        assert_eq!(in_use.map(|it| after(Some(0), it)), [1, 2, 4]);
+        assert_eq!(after(None, u64::MAX), 1);
+    }
 }

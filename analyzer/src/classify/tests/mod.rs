@@ -1,4 +1,7 @@
 mod behaviours;
+mod groups;
+mod parts;
+mod reasons;
 mod scene;
 
 use super::clock::Clock;

@@ -1,10 +1,11 @@
 //! Builds epoch traces from behaviours whose class is known.
 
-use crate::classify::{Class, Classification, classify};
-use crate::testing::load;
-use crate::trace::{ObjectIndex, Trace};
+use crate::classify::{Class, Classification, PageVerdict, classify};
+use crate::trace::{LoadOptions, ObjectIndex, Trace};
 use fastrand::Rng;
-use pagetrail_formats::{Activity, Block, Epoch, Object, ObjectId, ObjectKind};
+use pagetrail_formats::{
+    Activity, Block, Epoch, Header, MemorySource, Object, ObjectId, ObjectKind,
+};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -19,6 +20,7 @@ pub struct Scene {
     /// Epochs that the trace lacks.
     pub missing: Range<u64>,
     pub has_clock: bool,
+    pub header: Header,
 }
 
 impl Scene {
@@ -32,6 +34,7 @@ impl Scene {
             truth: Vec::new(),
             missing: 0..0,
             has_clock: true,
+            header: Header::default(),
         };
         scene.object("first");
         scene
@@ -47,6 +50,16 @@ impl Scene {
         });
         self.next_page = 0;
         self
+    }
+
+    pub fn latest(&mut self) -> &mut Object {
+        self.objects.last_mut().unwrap()
+    }
+
+    pub fn used(&mut self, epochs: impl IntoIterator<Item = u64>, pages: Range<u64>) {
+        for epoch in epochs {
+            self.at(epoch).referenced.insert_range(pages.clone());
+        }
     }
 
     pub fn range(&mut self, pages: u64, class: Class) -> Range<u64> {
@@ -188,12 +201,12 @@ impl Scene {
 
     pub fn trace(&self) -> Trace {
         let indices = (0..self.epochs).filter(|index| !self.missing.contains(index));
-        load(indices.map(|index| {
+        let blocks = indices.map(|index| {
             let activity = self.activity.range((index, 0)..(index + 1, 0));
             Block::Epoch(Epoch {
                 index,
                 duration_ns: self.has_clock.into(),
-                objects: if index == 0 {
+                objects: if index == 0 || index == self.missing.end {
                     self.objects.clone()
                 } else {
                     Vec::new()
@@ -201,7 +214,16 @@ impl Scene {
                 activity: activity.map(|(_, activity)| activity.clone()).collect(),
                 ..Epoch::default()
             })
-        }))
+        });
+        let source = MemorySource::new(self.header.clone(), Vec::from_iter(blocks));
+        Trace::load(source, &LoadOptions::default()).unwrap()
+    }
+
+    /// The verdict on a page of the latest object.
+    pub fn page(&self, number: u64) -> PageVerdict {
+        let (trace, latest) = (self.trace(), self.objects.len() as u32 - 1);
+        let page = trace.layout().find(ObjectIndex(latest), number).unwrap();
+        classify(&trace).unwrap().page(page).unwrap()
     }
 
     pub fn classes(&self) -> Classification {

@@ -1,5 +1,11 @@
 //! The profile against answers that do not come from it.
 
+mod books;
+mod days;
+mod need;
+mod objects;
+mod profiler;
+mod script;
 mod simulation;
 mod thinned;
 mod within;
