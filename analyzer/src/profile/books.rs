@@ -209,7 +209,7 @@ impl Books {
                 known(bound.shmem)
             }
             None => {
-                // The first release gave all the kernel's memory for a cgroup, and else its page tables.
+                // The counter is all the kernel's memory for a cgroup, and else its page tables.
                 pinned.kernel = match entry.counters.kernel_bytes {
                     all @ Some(_) if self.origin.target == Target::Cgroup => known(all),
                     tables => known(tables.or(Some(index(most.total)))) + overhead,

@@ -367,7 +367,7 @@ impl Open {
             .as_ref()
             .and_then(|it| it.end.reclaimable_slab);
         (window.name_returns, window.slab) = (returns, known(slab));
-        // A later segment of an old recording does not say how many names came before it.
+        // A later segment of a recording may not say how many names came before it.
         window.names = match self.names.1 {
             0 => known(slab) / NAME_BYTES,
             returned => returned,
