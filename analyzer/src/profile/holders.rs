@@ -149,3 +149,33 @@ pub(crate) fn by_directory<S: Ord, T>(
     }
     done
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn files_under_a_tenth_join_their_directory_and_ten_of_each_sort_are_named() {
+        let mut holders = Holders::default();
+        for (name, pages) in [("/a/big", 72), ("/a/tenth", 10), ("/a/1", 9), ("/a/2", 9)] {
+            let key = Key::new((name.into(), ObjectKind::File));
+            holders.change(&key, 0, 1, false);
+            holders.change(&key, 1, 2, name == "/a/1");
+            holders.change(&key, 2, pages, false);
+        }
+        for nth in 1..=12 {
+            let key = Key::new((format!("heap {nth}").into(), ObjectKind::Heap));
+            (0..2).for_each(|_| holders.change(&key, 0, nth, false));
+        }
+        let row = |it: &Holder| format!("{} {} {} {}", it.name, it.objects, it.pages, it.hides_use);
+        assert_eq!(
+            Vec::from_iter(holders.largest()[9..].iter().map(row)),
+            [
+                "heap 3 2 6 false",
+                "/a/big 1 72 false",
+                "/a/* 2 18 true",
+                "/a/tenth 1 10 false"
+            ]
+        );
+    }
+}

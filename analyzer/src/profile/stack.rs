@@ -368,10 +368,10 @@ mod tests {
         let after = |incoming: Option<u64>, in_use: u64| {
             let (mut stack, mut pages) = (Stack::default(), Pages::default());
             stack.begin_epoch(None, [&mut pages].into_iter());
-            for _ in 0..2 {
+            for come_back_to in [0, 64] {
                 stack.mark(&mut pages, &(0..4096).into(), State::Kept);
+                assert_eq!(stack.words_in_use, come_back_to);
             }
-            assert_eq!(stack.words_in_use, 64);
             stack.words_in_use = in_use;
             stack.begin_epoch(incoming, [&mut pages].into_iter());
             assert_eq!((stack.steps.len(), stack.all.files.total()), (2, 4096));

@@ -1,7 +1,9 @@
 //! Each rule, on both sides of its threshold.
 
 use super::scene::Scene;
+use super::verdict;
 use crate::classify::{Class, Confidence, Reason};
+use crate::trace::Trace;
 use pagetrail_formats::ObjectKind;
 use std::ops::Range;
 
@@ -45,6 +47,9 @@ fn a_brief_run_is_freed_if_that_follows_within_six_epochs() {
     assert_eq!(freed(10, 14), "used for 10 epochs, then freed");
     assert_eq!(freed(10, 15), "used for 10 epochs, then idle for 6 epochs");
     assert_eq!(freed(50, 49), "in use for 50 epochs on end");
+    // In a short trace, a third of it is brief.
+    assert_eq!(told(15, 0..5, Some(4)), "used for 5 epochs, then freed");
+    assert_eq!(told(15, 0..6, Some(5)), "in use for 6 epochs on end");
 }
 
 #[test]
@@ -208,4 +213,73 @@ fn a_table_need_not_start_at_epoch_0() {
         (verdict.period, verdict.evidence.idle_epochs),
         (Some(10), 19)
     );
+}
+
+/// Goes through 100 pages from `first` in `length` epochs.
+fn pass(scene: &mut Scene, first: u64, start: u64, length: u64) {
+    for step in 0..length {
+        let edge = |step| first + 100 * step / length;
+        scene.used([start + step], edge(step)..edge(step + 1));
+    }
+}
+
+#[test]
+fn a_sweep_repeats_if_it_joins_one_that_does_and_the_trace_ends_too_soon() {
+    // A period of 40 gives them 7 epochs to spare.
+    let repeats = |epochs, once: u64, (first, start): (u64, u64)| {
+        let mut scene = Scene::new(epochs, 0);
+        pass(&mut scene, 100, once, 10);
+        pass(&mut scene, first, start, 10);
+        pass(&mut scene, first, start + 40, 10);
+        scene.page(150).reason == Reason::Together
+    };
+    let (before, after) = ((0, 0), (200, 10));
+    assert_eq!([57, 58].map(|it| repeats(it, 10, before)), [true, false]);
+    assert_eq!([16, 17].map(|it| repeats(50, it, before)), [true, false]);
+    assert_eq!([33, 32].map(|it| repeats(60, it, after)), [true, false]);
+}
+
+#[test]
+fn a_repeating_pass_is_in_order_from_three_epochs_and_an_object_if_most_of_it_is() {
+    let in_order = |length, others: u64| {
+        let mut scene = Scene::new(60, 0);
+        for start in [0, 20, 40] {
+            pass(&mut scene, 0, start + 10, length);
+            scene.used([start], 100..100 + others);
+        }
+        verdict(&scene.trace()).in_order
+    };
+    assert_eq!([2, 3].map(|it| in_order(it, 0)), [false, true]);
+    assert_eq!([99, 100].map(|it| in_order(3, it)), [true, false]);
+}
+
+#[test]
+fn in_a_reference_string_a_fifth_is_brief_however_long() {
+    let transient = |length: u64| {
+        let pages = (0..1000).map(|at| at % 2 + if at < length { 0 } else { 2 });
+        verdict(&Trace::from_pages(pages).unwrap()).pages[Class::Transient]
+    };
+    assert_eq!([200, 202].map(transient), [2, 0]);
+}
+
+#[test]
+fn a_page_may_come_back_more_often_than_is_counted() {
+    let found = verdict(&Trace::from_pages((0..7 * 66_000).map(|at| at % 7)).unwrap());
+    assert_eq!((found.period, found.evidence.runs), (Some(7), 65_535));
+}
+
+#[test]
+fn only_a_file_has_blocks_and_an_outsized_one_is_something_else() {
+    let with_last = |kind, pages: u64| {
+        let mut scene = Scene::new(100, 0);
+        scene.latest().kind = kind;
+        for block in 0..7 {
+            scene.used([block, 10 + 12 * block], 20 * block..20 * block + 20);
+        }
+        scene.used([50], 140..140 + pages);
+        scene.page(140).reason
+    };
+    let [usual, outsized] = [160, 161].map(|pages| with_last(ObjectKind::File, pages));
+    assert_eq!([usual, outsized], [Reason::Scattered, Reason::Abandoned]);
+    assert_eq!(with_last(ObjectKind::Heap, 160), Reason::Abandoned);
 }

@@ -164,3 +164,23 @@ fn a_stored_figure_that_no_recording_gives_is_refused() {
         assert!(refusal.contains("no recording gives"), "{nth}: {refusal}");
     }
 }
+
+#[test]
+fn a_stored_file_has_its_whole_head_and_at_most_4_mib() {
+    let refusal = |file: &[u8]| stored::read(file).unwrap_err().to_string();
+    let is_too_large = |body: &[u8]| refusal(&stored::framed(b"", 0, body)).contains("4 MiB");
+    for (bytes, expected) in [(4 << 20, false), ((4 << 20) + 1, true)] {
+        let zeros = vec![0; bytes];
+        assert_eq!(is_too_large(&zeros), expected);
+        assert_eq!(
+            is_too_large(&zstd::bulk::compress(&zeros, 1).unwrap()),
+            expected
+        );
+    }
+    let empty = stored::framed(b"", 0, &[]);
+    assert!(refusal(&empty[..20]).contains("cut short in its head"));
+    assert_eq!(stored::label(&empty[..]).unwrap().end_unix_ns, None);
+    let mut large = replica("a", 0, 300, 1);
+    large.runs[0].header.user = "a".repeat(4 << 20).into();
+    assert!(stored::write(&large).is_err());
+}

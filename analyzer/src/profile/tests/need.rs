@@ -5,7 +5,7 @@ use crate::profile::constants::{MIB, NAME_BYTES};
 use crate::profile::distances::Histogram;
 use crate::profile::objects::Rest;
 use crate::profile::trend::{Arrivals, Point};
-use crate::profile::{Allowed, Leak, Profile, Question, Run, Window};
+use crate::profile::{Allowed, Leak, Profile, Question, Run, Spell, Window};
 use crate::trace::Origin;
 
 const PINNED: u64 = 10 * MIB;
@@ -214,4 +214,27 @@ fn first_uses_that_fall_come_to_an_end() {
         (late.kept, late.in_new_words) = (3200, 51)
     });
     assert_eq!(halving.unwrap().1, 400 + 500);
+}
+
+#[test]
+fn a_limit_is_proven_if_it_never_had_more_nor_swap_nor_too_many_misses() {
+    let proven = |need: u64, change: &dyn Fn(&mut Run)| {
+        let mut profile = profile([window(100, 0, 0.0)]);
+        let spell = Spell {
+            limit: Some(50 * MIB),
+            duration_ns: 100 * SECOND,
+            misses: 100,
+            ..Spell::default()
+        };
+        profile.runs[0].windows[0].spells = vec![spell; 2];
+        change(&mut profile.runs[0]);
+        let question = Question::new(&profile, Allowed::Total(100.0), false);
+        question.proven(need * MIB).is_some()
+    };
+    assert_eq!([50, 51].map(|need| proven(need, &|_| ())), [true, false]);
+    assert!(proven(51, &|run| run.windows[0].spells[0].was_full = true));
+    assert!(!proven(50, &|run| run.windows[0].spells[0].misses += 1));
+    assert!(!proven(50, &|run| run.windows[0].spells[0].kills = 1));
+    assert!(!proven(50, &|run| run.windows[0].spells[0].limit = Some(60 * MIB)));
+    assert!(!proven(50, &|run| run.had_swap = true));
 }

@@ -3,6 +3,7 @@
 use super::script::{CODE, HEAP, LOG, PAGE, SHM, Step, TABLE, UNKNOWN};
 use crate::profile::objects::{Objects, Rest, Walk};
 use crate::profile::trend::Arrivals;
+use pagetrail_formats::ObjectId;
 
 fn objects() -> Objects {
     Objects::new(PAGE, true, false)
@@ -167,4 +168,25 @@ fn memory_that_is_given_back_as_it_goes_counts_for_the_most_that_was_held() {
         assert_eq!((walk.most.private, walk.top[1].kept), (100 * PAGE, 100));
         assert_eq!((objects.traced().private, walk.most.segments), (0, 0));
     }
+}
+
+#[test]
+fn a_sample_stands_for_a_large_file_and_for_many_small_ones() {
+    const WORDS: u64 = 33_000;
+    let after = |is_exact| {
+        let (mut objects, mut step) = (objects(), Step::new(0));
+        step.touch(TABLE, 0..WORDS * 64);
+        (100..1100).for_each(|id| _ = step.touch(ObjectId(id), 0..64));
+        for time in 1..=3 {
+            objects.walk(&step.epoch, &step.detail, time, is_exact);
+        }
+        let small_files = objects.traced().file / PAGE / 64 - WORDS;
+        assert!((900..1100).contains(&small_files), "{small_files}");
+        assert_eq!(
+            objects.traced().file / PAGE,
+            objects.stack.all.files.total()
+        );
+        objects.stack.one_in()
+    };
+    assert_eq!([true, false].map(after), [1, 2]);
 }

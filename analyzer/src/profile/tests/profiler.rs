@@ -6,7 +6,7 @@ use crate::profile::{
     Climb, Profile, Reading, Settings, Unseen, Wanted, Window, of_trace, read_or_load,
 };
 use crate::trace::{LoadOptions, Trace};
-use pagetrail_formats::{Block, Caveat, Header, MemorySource, ProcessTime, setting};
+use pagetrail_formats::{Block, Caveat, Exit, Header, MemorySource, ProcessTime, setting};
 
 /// A heap that grows by a page an epoch, and a table of which less is used after five minutes.
 fn service(index: u64, step: &mut Step) {
@@ -222,6 +222,7 @@ fn loading_a_trace_loses_nothing_that_a_window_has() {
             (log.in_order, log.written, log.begin_ns) = (true, log.referenced.clone(), Some(3));
             let table = step.touch(TABLE, 60..140);
             (table.locked, table.begin_ns) = ((60..70).into(), Some(4));
+            step.touch(UNKNOWN, 64..70).zero_filled = (64..70).into();
             step.epoch.processes.push(Default::default());
             step.epoch.counters.kernel_bytes = Some(MIB);
             step.epoch.quality.lost_events = index % 2;
@@ -238,7 +239,7 @@ fn loading_a_trace_loses_nothing_that_a_window_has() {
     let streamed = Profile::read(source(), &Settings::default()).unwrap();
     let trace = Trace::load(source(), &LoadOptions::default()).unwrap();
     let (loaded, _) = of_trace(&trace, &Settings::default()).unwrap();
-    assert_eq!(loaded.runs[0].windows, streamed.runs[0].windows);
+    assert_eq!(loaded.runs, streamed.runs);
 }
 
 #[test]
@@ -263,4 +264,68 @@ fn a_trace_is_loaded_if_it_is_wanted_or_small() {
     for (epochs, words) in [(0, 0), (2, 0), (2, 65)] {
         assert!(read(Wanted::Always, epochs, words) && !read(Wanted::Never, epochs, words));
     }
+}
+
+#[test]
+fn a_reference_string_has_its_length_and_its_footprint() {
+    let settings = Settings {
+        epoch_ns: Some(7),
+        ..Settings::default()
+    };
+    let string = Trace::from_pages([5, 9, 5, 2, 5]).unwrap();
+    let window = &of_trace(&string, &settings).unwrap().0.runs[0].windows[0];
+    assert_eq!((window.duration_ns, window.references), (35, 3));
+}
+
+#[test]
+fn a_stream_that_is_read_again_needs_room_for_all_that_came_between() {
+    let run = run(3, |index, step| match index {
+        1 => {
+            step.touch(TABLE, 0..20);
+            step.touch(CODE, 0..10).in_order = true;
+        }
+        _ => step.touch(LOG, 0..40).in_order = true,
+    });
+    let misses = |pages| run.windows[0].demands[0].distances.misses(pages);
+    assert_eq!([69, 70].map(misses), [40.0, 0.0]);
+}
+
+#[test]
+fn a_page_that_was_in_memory_before_lay_deeper_than_all_that_has_been_used() {
+    let run = run(2, |index, step| match index {
+        0 => _ = step.touch(TABLE, 0..30),
+        _ => {
+            step.touch(LOG, 0..5).resident = (0..3).into();
+            step.touch(HEAP, 0..4).resident = (0..4).into();
+        }
+    });
+    let misses = |pages| (run.windows[0].demands.each_ref()).map(|it| it.distances.misses(pages));
+    assert_eq!([29, 30].map(misses), [[3.0, 7.0], [0.0, 0.0]]);
+}
+
+#[test]
+fn the_trend_leaves_out_the_time_before_a_start_and_from_an_exit_on() {
+    let command = run(6, |index, step| match index {
+        1 => _ = step.touch(TABLE, 0..9),
+        2 | 4 => step.touch(HEAP, 0..9).gone = index == 4,
+        _ => {}
+    });
+    assert_eq!(
+        (command.trend.duration_ns(), command.ran_on),
+        (15 * SECOND, false)
+    );
+    assert!(run(1, |_, step| step.detail.exit = Some(Exit::Stopped)).ran_on);
+}
+
+#[test]
+fn only_the_last_epoch_may_lack_the_books() {
+    let is_checked = |lacking| {
+        let run = run(3, |index, step| {
+            if index != lacking {
+                step.charge(|_| ());
+            }
+        });
+        run.is_checked()
+    };
+    assert_eq!([1, 2].map(is_checked), [false, true]);
 }
