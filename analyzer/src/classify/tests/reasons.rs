@@ -283,3 +283,19 @@ fn only_a_file_has_blocks_and_an_outsized_one_is_something_else() {
     assert_eq!([usual, outsized], [Reason::Scattered, Reason::Abandoned]);
     assert_eq!(with_last(ObjectKind::Heap, 160), Reason::Abandoned);
 }
+
+#[test]
+fn scattered_use_says_whether_it_was_of_blocks() {
+    let told = |in_blocks: bool| {
+        let mut scene = Scene::new(100, 0);
+        for nth in 0..8 {
+            match in_blocks {
+                false => scene.used([nth * 5 % 8 * 12], nth..nth + 1),
+                true => scene.used([nth, 10 + 3 * nth, 20 + 11 * nth], 20 * nth..20 * nth + 20),
+            }
+        }
+        verdict(&scene.trace()).explain()
+    };
+    assert_eq!(told(false), "scattered use over 85 epochs");
+    assert_eq!(told(true), "read in large blocks, at random");
+}

@@ -90,3 +90,13 @@ fn without_a_charge_the_counter_is_all_of_a_cgroups_kernel_memory_or_only_page_t
     );
     assert_eq!(process.shared, 16 * MIB);
 }
+
+#[test]
+fn where_a_peak_can_hide_the_pages_count_as_far_as_the_total_allows() {
+    let brief = |peak| {
+        let mut step = Step::new(0);
+        step.charge(|it| (it.sees_every_peak, it.end.anon, it.peak) = (false, mib(10), peak));
+        pinned("./job", step.detail.charge.as_ref(), |_| ()).brief / MIB
+    };
+    assert_eq!([None, mib(25)].map(brief), [38 - 18, 25 - 18]);
+}

@@ -184,3 +184,15 @@ fn a_stored_file_has_its_whole_head_and_at_most_4_mib() {
     large.runs[0].header.user = "a".repeat(4 << 20).into();
     assert!(stored::write(&large).is_err());
 }
+
+#[test]
+fn folded_slack_is_what_reaches_above_the_most_that_is_pinned() {
+    let mut parts = [window(300, 0, 0.0), window(300, 0, 0.0)];
+    parts[0].slack = 3 * MIB;
+    parts[1].demands.iter_mut().for_each(|it| it.pinned += MIB);
+    let mut profile = Profile {
+        runs: vec![run(parts)],
+    };
+    profile.fold_runs();
+    assert_eq!(profile.runs[0].windows[0].slack, 2 * MIB);
+}

@@ -214,6 +214,11 @@ fn first_uses_that_fall_come_to_an_end() {
         (late.kept, late.in_new_words) = (3200, 51)
     });
     assert_eq!(halving.unwrap().1, 400 + 500);
+    // Six would be needed here, but it is at most four times what the rest takes at this rate.
+    let short = unsettled(2, false, |late, run| {
+        (late.kept, run.rests[1].holes) = (6400, 8000)
+    });
+    assert_eq!(short.unwrap().1, 400 + 500);
 }
 
 #[test]

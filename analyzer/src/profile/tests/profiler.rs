@@ -3,7 +3,7 @@
 use super::script::{CODE, HEAP, LOG, PAGE, SECOND, Step, TABLE, UNKNOWN, header, run, run_with};
 use crate::profile::constants::{MIB, NAME_BYTES};
 use crate::profile::{
-    Climb, Profile, Reading, Settings, Unseen, Wanted, Window, of_trace, read_or_load,
+    Climb, Profile, Profiler, Reading, Settings, Unseen, Wanted, Window, of_trace, read_or_load,
 };
 use crate::trace::{LoadOptions, Trace};
 use pagetrail_formats::{Block, Caveat, Exit, Header, MemorySource, ProcessTime, setting};
@@ -328,4 +328,57 @@ fn only_the_last_epoch_may_lack_the_books() {
         run.is_checked()
     };
     assert_eq!([1, 2].map(is_checked), [false, true]);
+}
+
+#[test]
+fn files_that_were_last_added_to_at_one_time_share_a_rest() {
+    let run = run(2, |index, step| match index {
+        0 => _ = step.touch(LOG, 0..30),
+        _ => [TABLE, CODE]
+            .into_iter()
+            .for_each(|it| _ = step.touch(it, 0..15)),
+    });
+    let rests = (run.rests.iter()).map(|it| (it.last_arrival_ns, it.pages, it.holes));
+    assert_eq!(
+        Vec::from_iter(rests),
+        [(1, 170, 34), (5 * SECOND + 1, 370, 98)]
+    );
+}
+
+#[test]
+fn a_limit_that_was_filled_once_was_filled() {
+    let run = run(3, |index, step| {
+        step.charge(|it| (it.limit, it.peak) = (Some(MIB), Some(MIB * u64::from(index == 1))));
+    });
+    assert!(run.windows[0].spells[0].was_full);
+}
+
+#[test]
+fn distances_from_within_an_epoch_count_only_if_no_event_was_lost() {
+    let resolution = |lost_events| {
+        let run = run(1, |_, step| {
+            step.touch(TABLE, 0..30);
+            (step.detail.reuse, step.epoch.quality.lost_events) = (Some(Vec::new()), lost_events);
+        });
+        run.windows[0].demands[0].resolution
+    };
+    assert_eq!([0, 1].map(resolution), [0, 30]);
+}
+
+#[test]
+fn a_running_profiler_gives_up_its_past_and_folds_its_old_hours() {
+    let after = |windows: u64| {
+        let mut profiler = Profiler::new(&header(), &Settings::default());
+        (0..windows * 60).for_each(|index| profiler.add(&Step::new(index).epoch, None));
+        profiler
+    };
+    let count = |profile: Profile| profile.runs.first().map(|run| run.windows.len());
+    assert_eq!(
+        [2, 3].map(|it| count(after(it).take_past(&[]))),
+        [None, Some(1)]
+    );
+    let mut profiler = after(25);
+    profiler.fold();
+    assert!(!profiler.so_far(&[]).runs[0].is_damaged);
+    assert_eq!(count(profiler.finish(&[])), Some(1 + 13));
 }
