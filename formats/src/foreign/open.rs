@@ -147,6 +147,9 @@ impl ReadOptions {
 
 /// The format of an input that is not text.
 fn recognise_binary(input: &Peeked, reading: &Reading) -> Result<Option<InputFormat>> {
+    if input.head().starts_with(&pgt::MAGIC) {
+        return Ok(Some(InputFormat::Pgt));
+    }
     if let Some(format) = binary::recognise(input.head(), reading) {
         return Ok(Some(format));
     }

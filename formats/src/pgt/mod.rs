@@ -25,7 +25,7 @@ mod writer;
 pub use reader::{Reader, read_summary};
 pub use writer::Writer;
 
-const MAGIC: [u8; 8] = *b"\x89PGT\r\n\x1a\n";
+pub(crate) const MAGIC: [u8; 8] = *b"\x89PGT\r\n\x1a\n";
 /// The latest. A trace is written in the first version that can hold it.
 const VERSION: u32 = 2;
 const PREAMBLE_BYTES: usize = 12;

@@ -123,6 +123,8 @@ fn each_limit_is_where_the_specification_puts_it() {
     });
     assert!(refusal(with_header(&varints(&[2, 1, 4, 4095]))).contains("page size"));
     assert!(refusal(with_header(&varints(&[2, 1]))).contains("page size"));
+    // This one has the size of a record of another format's.
+    assert!(refusal(with_header(&[])).contains("page size"));
 }
 
 #[test]

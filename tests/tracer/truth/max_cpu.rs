@@ -73,9 +73,15 @@ fn fits(lab: &mut Lab) -> Outcome {
     heap.read(&used);
     file.read(&read);
     let seen = lab.epoch();
-    lab.expect_used(&seen.of(&heap), &used);
     lab.expect_used(&seen.of(&file), &read);
-    assert!(!seen.epoch.caveats.iter().any(thinned::is_one));
+    // That is given up whatever the share, and the heap with it.
+    skip_unless(
+        !has(&seen, thinned::MAPPINGS),
+        "this machine is so slow that a look would stall the workload",
+    )?;
+    lab.expect_used(&seen.of(&heap), &used);
+    let caveats = &seen.epoch.caveats;
+    assert!(!caveats.iter().any(thinned::is_one), "{caveats:?}");
     Ok(())
 }
 
