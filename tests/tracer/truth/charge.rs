@@ -5,7 +5,7 @@ use nix::fcntl::{FallocateFlags, fallocate};
 use nix::sys::signal::Signal;
 use nix::sys::wait::WaitStatus;
 use pagetrail_formats::{Charge, ChargeScope};
-use procfs::KernelVersion;
+use procfs::{Current, KernelVersion, Meminfo};
 use std::fs;
 use std::io::Write;
 use std::ops::Range;
@@ -96,10 +96,15 @@ fn kernel_by_kind(lab: &mut Lab) -> Outcome {
     lab.attach(&format!("--cgroup {}", group.path));
     child.step();
     let usage = charge(lab).end;
-    expect(lab, "the inodes", usage.reclaimable_slab, 4..8);
+    // A kernel that is built to be small calls no slab reclaimable.
+    let (inodes, rest) = match Meminfo::current().unwrap().s_reclaimable {
+        Some(0) => (0..1, 4..12),
+        _ => (4..8, 0..4),
+    };
+    expect(lab, "the inodes", usage.reclaimable_slab, inodes);
     expect(lab, "the stacks", usage.kernel_stacks, 2..4);
     expect(lab, "the page tables", usage.page_tables, 6..10);
-    expect(lab, "the rest", usage.other_kernel, 0..4);
+    expect(lab, "the rest", usage.other_kernel, rest);
     lab.check(usage.unsorted_kernel.is_none(), format!("{usage:?}"));
     Ok(())
 }
