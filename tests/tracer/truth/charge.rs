@@ -102,7 +102,8 @@ fn kernel_by_kind(lab: &mut Lab) -> Outcome {
         _ => (4..8, 0..4),
     };
     expect(lab, "the inodes", usage.reclaimable_slab, inodes);
-    expect(lab, "the stacks", usage.kernel_stacks, 2..4);
+    // They take 2.5 MiB. The kernel's count lags, and by more where pages are large.
+    expect(lab, "the stacks", usage.kernel_stacks, 1..4);
     expect(lab, "the page tables", usage.page_tables, 6..10);
     expect(lab, "the rest", usage.other_kernel, rest);
     lab.check(usage.unsorted_kernel.is_none(), format!("{usage:?}"));
