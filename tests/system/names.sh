@@ -3,6 +3,8 @@
 
 # record_in_background NAME FLAG...: the trace is NAME.pgt, and the messages go to NAME.log.
 record_in_background() {
+    # The cases share a folder.
+    rm -f "$1.pgt" "$1.log"
     pagetrail record -o "$1.pgt" "${@:2}" 2>"$1.log" &
     recorder=$!
     await grep -q -e 'Recording to' -e error "$1.log"
