@@ -5,8 +5,7 @@ POD_UID=0f1e2d3c-4b5a-6978-8796-a5b4c3d2e1f0
 
 build_image() {
     set_up_podman
-    # An earlier case may have put the tarball in the place of the .deb.
-    "$CHECKOUT/scripts/image-root" "$(dirname "$(command -v pagetrail-record)")" context
+    "$CHECKOUT/scripts/image-root" /usr/bin context
     podman build --quiet -f "$CHECKOUT/packaging/Containerfile" -t pagetrail-record context >/dev/null
 }
 
