@@ -10,8 +10,6 @@ from records import MIB, Data, Machine, Workload
 
 BRIEF_TENTHS = 10
 SQLITE_ROWS = 360_000
-# What a writer reads again under one limit varies from run to run, to a little over its budget.
-WRITERS_LEEWAY = 0.25
 
 
 def compile_and_prepare(folder: Path) -> None:
@@ -75,21 +73,21 @@ CASES = [
     case("two-snapshots", "2s", 240),
     case("stat", "250ms", 30),
     case("loop", "3s", 340),
-    replace(case("write", "250ms", 10), leeway=WRITERS_LEEWAY),
+    case("write", "250ms", 10),
     case("realloc", "1s", 130),
     case("arena", "1s", 130),
     case("read-and-drop", "250ms", 10),
     replace(
         case("slow-disk", "1s", 80, attach=True),
         write_speed=20_000_000,
-        leeway=WRITERS_LEEWAY,
         machine=Machine(is_multi_gen=False),
     ),
     Workload(
         "dd",
         Data("dd"),
         "exec dd if=/dev/zero of=/scratch/out bs=64k count=3200",
-        leeway=WRITERS_LEEWAY,
+        # It reads most of its budget again under a limit twice as high too, and at times a little more.
+        leeway=0.25,
     ),
 ]
 

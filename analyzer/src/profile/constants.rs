@@ -26,6 +26,9 @@ pub(crate) const SLACK_BYTES: u64 = 8 * MIB;
 /// A writer that outruns its disk is killed if it has much less cache than this, beside as much that
 /// cannot be evicted.
 pub(crate) const WRITE_BACK_BYTES: u64 = 32 * MIB;
+/// The least margin of a writer. How much is dirty at once varies from run to run, and what does not
+/// fit pushes out the program's own code.
+pub(crate) const WRITER_MARGIN_BYTES: u64 = 6 * MIB;
 /// A dentry, an inode and their parts of a directory and of the inode table, on ext4 and x86-64.
 pub(crate) const NAME_BYTES: u64 = 1792;
 /// A tmpfs inode and its dentry, which stay as long as the file does. tmpfs reckons with this figure.

@@ -3,6 +3,7 @@
 use super::books::MOST_BYTES;
 use super::constants::{
     LEAST_BUSY, MARGIN_BYTES, MARGIN_SHARE, NAME_BYTES, UNSEEN_BYTES, WRITE_BACK_BYTES,
+    WRITER_MARGIN_BYTES,
 };
 use super::window::{Demand, Spell, Window};
 use super::{Profile, Run};
@@ -300,7 +301,8 @@ impl<'a> Question<'a> {
     pub fn limit(&self, least: u64, need: u64) -> u64 {
         let for_writing = |(_, window): (_, &Window)| {
             let pinned = self.pinned(window).0;
-            pinned + WRITE_BACK_BYTES.min(window.written).min(pinned)
+            let to_live = pinned + WRITE_BACK_BYTES.min(window.written).min(pinned);
+            need.max(to_live) + WRITER_MARGIN_BYTES.min(window.written)
         };
         let usual = self
             .profile

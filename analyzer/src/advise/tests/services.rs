@@ -394,6 +394,15 @@ fn a_stream_pushes_pages_in_use_down_by_no_more_than_the_inactive_list() {
 
 #[test]
 fn a_fast_writer_beside_a_heap_gets_room_to_wait_for_its_disk() {
+    assert_eq!(limit_of_a_fast_writer(64), 64 + 32 + 6);
+}
+
+#[test]
+fn a_small_writer_gets_more_than_the_usual_margin() {
+    assert_eq!(limit_of_a_fast_writer(4), 4 + 8 + 6);
+}
+
+fn limit_of_a_fast_writer(heap_mib: u64) -> u64 {
     let mut script = running(20);
     for epoch in 0..20 {
         let write = script.touch(
@@ -403,12 +412,9 @@ fn a_fast_writer_beside_a_heap_gets_room_to_wait_for_its_disk() {
         );
         (write.in_order, write.written) = (true, write.referenced.clone());
     }
-    assert_eq!(
-        script
-            .charged(|_, charge| charge.fullest.anon = Some(64 * MIB))
-            .limit_mib(),
-        96
-    );
+    script
+        .charged(|_, charge| charge.fullest.anon = Some(heap_mib * MIB))
+        .limit_mib()
 }
 
 #[test]
