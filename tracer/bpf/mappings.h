@@ -13,6 +13,12 @@
 
 enum search { SEARCH_DEEPER, SEARCH_FOUND, SEARCH_TORN };
 
+/* A node that was replaced is its own parent. Freeing it writes over its first pivots, so ask after reading. */
+static __always_inline bool is_replaced(u64 node)
+{
+	return (peek(node) & ~0xffULL) == node;
+}
+
 /* Replaces `w->slot`, a node of the tree of mappings, by its slot that covers `w->page`. */
 __noinline int search_node(void)
 {
@@ -24,8 +30,7 @@ __noinline int search_node(void)
 	u64 node = w->slot & ~0xffULL, type = w->slot >> 3 & 15;
 	u64 slots = type == MAPLE_WITH_GAPS ? 10 : 16, i;
 
-	/* A node that was replaced is its own parent. */
-	if (bpf_probe_read_kernel(w->node, sizeof(w->node), (void *)node) || (w->node[0] & ~0xffULL) == node)
+	if (bpf_probe_read_kernel(w->node, sizeof(w->node), (void *)node) || is_replaced(node))
 		return SEARCH_TORN;
 	for (i = 0; i < slots - 1; i++) {
 		u64 pivot = w->node[1 + i];
@@ -123,14 +128,15 @@ static __always_inline bool is_in_use(struct mm_struct *mm)
 static __always_inline bool is_still_mapped(struct walk *w)
 {
 	u64 node = w->slot_address & ~0xffULL;
-	bool is_there = has_maple_tree() ? peek(w->slot_address) == (u64)w->vma && (peek(node) & ~0xffULL) != node :
+	bool is_there = has_maple_tree() ? peek(w->slot_address) == (u64)w->vma && !is_replaced(node) :
 					   search_list() == SEARCH_FOUND && w->slot == (u64)w->vma;
 
 	return is_there && is_in_use(w->mm);
 }
 
-/* In the list, a mapping that is being split shrinks before its other half is there. */
-static __always_inline bool is_still_gap(struct walk *w)
+/* Whatever is passed over counts as freed, so it takes two searches that agree. A node may have been
+ * used again meanwhile, and in the list a mapping that is being split shrinks before its other half is there. */
+static __always_inline bool is_found_again(struct walk *w)
 {
-	return has_maple_tree() || (search_list() == SEARCH_FOUND && !w->slot && w->slot_last + 1 == w->mapping_end);
+	return search(w) == SEARCH_FOUND && w->slot == (u64)w->vma && w->slot_last + 1 == w->mapping_end;
 }

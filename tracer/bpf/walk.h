@@ -110,14 +110,15 @@ __noinline int find_mapping(void)
 	w->vma = vma;
 	w->mapping_end = w->slot_last + 1;
 	if (is_found && (!vma || READ(vma, vm_mm) == w->mm)) {
-		if (vma ? !enter_mapping() : is_still_gap(w)) {
+		if (vma && enter_mapping()) {
+			if (w->purpose != TABLE_LOOK)
+				report_mapping_name();
+			if (is_still_mapped(w))
+				return 0;
+		} else if (is_found_again(w)) {
 			w->page = w->mapping_end;
 			return 0;
 		}
-		if (vma && w->purpose != TABLE_LOOK)
-			report_mapping_name();
-		if (vma && is_still_mapped(w))
-			return 0;
 	}
 	w->mapping_end = 0;
 	if (!is_in_use(w->mm)) {
