@@ -165,6 +165,15 @@ def measure(workload: Workload, results: Results, limit: int) -> None:
     print(f"{workload.name} at {place}: {end}, {run.read} pages read, {seconds} s", flush=True)
 
 
+def try_limit(workload: Workload, results: Results, limit: int) -> None:
+    """What is read again varies between runs, so one that is over its budget is run twice more."""
+    measure(workload, results, limit)
+    run = results.runs()[limit]
+    if run.end == "done" and not run.holds(results.first_reads() + results.budget()):
+        for _ in range(2):
+            measure(workload, results, limit)
+
+
 def record(workload: Workload, results: Results) -> None:
     recorder, trace = MEMORY / "pagetrail-record", MEMORY / "trace.pgt"
     if not recorder.exists():
@@ -205,7 +214,7 @@ def main() -> None:
         verb, name, *size = job.split(":")
         workload, results = BY_NAME[name], Results(SHARED / name)
         if verb == "try":
-            measure(workload, results, int(size[0]))
+            try_limit(workload, results, int(size[0]))
         elif verb == "search":
             while (limit := next_limit(results)) is not None:
                 measure(workload, results, limit)

@@ -48,8 +48,6 @@ class Workload:
     write_speed: int = 0
     # No limit is right for it, and the advice must give this code as the reason.
     refusal: str = ""
-    # The share by which it may exceed its budget without failing the proof. The table still says so.
-    leeway: float = 0
     machine: Machine = Machine()
 
 
@@ -77,10 +75,22 @@ class Results:
 
     folder: Path
 
-    def runs(self) -> dict[int, Run]:
+    def tries(self) -> dict[int, list[Run]]:
+        """Every run under each limit, the best first."""
         path = self.folder / "runs.jsonl"
         lines = path.read_text().splitlines() if path.exists() else []
-        return {run.limit: run for run in (Run(**json.loads(line)) for line in lines)}
+        runs = [Run(**json.loads(line)) for line in lines]
+        tries: dict[int, list[Run]] = {}
+        for run in sorted(runs, key=lambda run: (run.end != "done", run.read)):
+            tries.setdefault(run.limit, []).append(run)
+        return tries
+
+    def runs(self) -> dict[int, Run]:
+        """The run that counts for each limit: one that did not finish, or else the median."""
+        return {
+            limit: runs[len(runs) // 2 if runs[-1].end == "done" else -1]
+            for limit, runs in self.tries().items()
+        }
 
     def add(self, run: Run) -> None:
         with (self.folder / "runs.jsonl").open("a") as runs:

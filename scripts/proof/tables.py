@@ -5,7 +5,6 @@ from search import smallest
 
 # How far above the smallest limit that works the advice may be.
 MOST_SHARE, MOST_BYTES = 0.30, 8 * MIB
-TOLERATED = "over budget, within its leeway"
 HEADING = ["Workload", "Smallest", "Advised", "Budget", "Read again there", "Fault"]
 
 
@@ -21,19 +20,16 @@ def fault(workload: Workload, results: Results) -> str:
     if limit is None:
         return "no number"
     run = results.runs().get(limit)
-    most = int(results.budget() * (1 + workload.leeway))
-    if run and not run.holds(results.first_reads() + most):
+    if run and not run.holds(results.first_reads() + results.budget()):
         return "killed" if run.end == "killed" else "over budget"
-    if least and limit > least * (1 + MOST_SHARE) + MOST_BYTES:
-        return "too high"
-    return TOLERATED if run and not run.holds(results.first_reads() + results.budget()) else ""
+    return "too high" if least and limit > least * (1 + MOST_SHARE) + MOST_BYTES else ""
 
 
 def row(workload: Workload, results: Results) -> list[str]:
     limit, least = results.advised(), smallest(results)
-    run = results.runs().get(limit) if limit else None
+    runs = results.tries().get(limit, []) if limit else []
     advised = mib(limit) + (f" ({limit / least - 1:+.0%})" if limit and least else "")
-    again = f"{max(run.read - results.first_reads(), 0):,}" if run else "-"
+    again = "; ".join(f"{max(run.read - results.first_reads(), 0):,}" for run in runs) or "-"
     budget = f"{results.budget():,}"
     return [workload.name, mib(least), advised, budget, again, fault(workload, results)]
 
@@ -44,4 +40,4 @@ def show(everything: dict[Workload, Results]) -> list[str]:
     print("Limits are in MiB, and the budget and what was read again in pages.\n")
     for cells in [HEADING, ["---"] * len(HEADING), *rows]:
         print("|", " | ".join(cells), "|")
-    return [f"{cells[0]}: {cells[-1]}" for cells in rows if cells[-1] not in ("", TOLERATED)]
+    return [f"{cells[0]}: {cells[-1]}" for cells in rows if cells[-1]]

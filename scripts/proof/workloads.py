@@ -82,13 +82,7 @@ CASES = [
         write_speed=20_000_000,
         machine=Machine(is_multi_gen=False),
     ),
-    Workload(
-        "dd",
-        Data("dd"),
-        "exec dd if=/dev/zero of=/scratch/out bs=64k count=3200",
-        # It reads most of its budget again under a limit twice as high too, and at times a little more.
-        leeway=0.25,
-    ),
+    Workload("dd", Data("dd"), "exec dd if=/dev/zero of=/scratch/out bs=64k count=3200"),
 ]
 
 ENDLESS = look_ups(-1, SQLITE_ROWS // 8)
