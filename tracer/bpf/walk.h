@@ -121,12 +121,10 @@ __noinline int find_mapping(void)
 		}
 	}
 	w->mapping_end = 0;
-	if (!is_in_use(w->mm)) {
+	if (!is_in_use(w->mm))
 		w->page = w->end;
-	} else if (!w->retries_left--) {
-		count_loss();
-		w->page = w->end;
-	}
+	else if (!w->retries_left--)
+		w->tables_left = 0; /* The walk ends unfinished. Only the tracer's own can wait, and go on. */
 	return 0;
 }
 

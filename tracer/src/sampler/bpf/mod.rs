@@ -27,9 +27,14 @@ use faults::FaultHook;
 use hooks::Hooks;
 use layout::{RUN_CHURN, RUN_HEARING, THIN_HEAP, THIN_READS, WALK_DONE, WALK_UNFINISHED, status};
 use std::os::fd::{AsFd, BorrowedFd};
+use std::time::Duration;
 
 /// Tables per call of the `sample` program: with their frames, a seventh of the ring.
 const TABLES_PER_CALL: u64 = 256;
+/// No walk gets past a thread that is held up while it changes the tree of mappings. It waits this
+/// often and this long for that, before the rest of the process is lost.
+const MOST_WAITS: u32 = 100;
+const WAIT: Duration = Duration::from_millis(1);
 
 /// `shared` of `bpf/common.h`, and the places in it of the fields of `struct status`.
 type Shared = [u64; 19];
@@ -52,6 +57,7 @@ pub struct BpfFeed {
     /// As it was when the epoch began.
     before: Shared,
     must_seed: bool,
+    lost_walks: u64,
     fault_hook: Option<FaultHook>,
 }
 
@@ -75,6 +81,7 @@ impl BpfFeed {
             ebpf,
             before: Shared::default(),
             must_seed: true,
+            lost_walks: 0,
             fault_hook: None,
         })
     }
@@ -86,7 +93,7 @@ impl BpfFeed {
         [tables, share, thinning]: [u64; 3],
         sink: &mut Sink<'_>,
     ) -> Result<bool> {
-        let mut page = 0;
+        let (mut page, mut waits) = (0, 0);
         loop {
             let arguments = [tgid.0.into(), page, tables, share, thinning];
             let result = load::run(&self.ebpf, "sample", &arguments)?;
@@ -94,7 +101,16 @@ impl BpfFeed {
             if result != WALK_UNFINISHED {
                 return Ok(result == WALK_DONE);
             }
-            page = self.shared.get(&0, 0)?[RESUME];
+            // Page 0 would begin the visit again.
+            let resume = self.shared.get(&0, 0)?[RESUME].max(1);
+            if std::mem::replace(&mut page, resume) == resume {
+                if waits == MOST_WAITS {
+                    self.lost_walks += 1;
+                    return Ok(true);
+                }
+                waits += 1;
+                std::thread::sleep(WAIT);
+            }
         }
     }
 
@@ -210,6 +226,7 @@ impl Feed for BpfFeed {
         let before = std::mem::replace(&mut self.before, now);
         let [of_anyone, in_cgroups, evicted_pages] =
             [LOST, LOST_IN_CGROUPS, EVICTED].map(|field| now[field] - before[field]);
+        let of_anyone = of_anyone + std::mem::take(&mut self.lost_walks);
         let lost_events = of_anyone + in_cgroups;
         let losers = self.losers.keys().collect::<Result<Vec<_>, _>>()?;
         losers.iter().try_for_each(|id| self.losers.remove(id))?;
