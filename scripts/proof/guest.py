@@ -169,7 +169,7 @@ def try_limit(workload: Workload, results: Results, limit: int) -> None:
     """What is read again varies between runs, so one that is over its budget is run twice more."""
     measure(workload, results, limit)
     run = results.runs()[limit]
-    if run.end == "done" and not run.holds(results.first_reads() + results.budget()):
+    if run.end == "done" and not results.holds(run):
         for _ in range(2):
             measure(workload, results, limit)
 

@@ -65,9 +65,6 @@ class Run:
     unreclaimable: int
     cache: int
 
-    def holds(self, most_read: int) -> bool:
-        return self.end == "done" and self.read <= most_read
-
 
 @dataclass(frozen=True)
 class Results:
@@ -115,3 +112,7 @@ class Results:
     def first_reads(self) -> int:
         """The pages that it reads without a limit. Any more than that are read again."""
         return self.runs()[0].read
+
+    def holds(self, run: Run) -> bool:
+        """Whether it finished within the budget."""
+        return run.end == "done" and run.read <= self.first_reads() + self.budget()

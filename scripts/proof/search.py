@@ -8,9 +8,8 @@ FIRST_STEP = 0.09
 
 def bracket(results: Results) -> tuple[int, int]:
     """The greatest limit that failed below the least that worked, and that one. 0 is unknown."""
-    most_read = results.first_reads() + results.budget()
     runs = [run for run in results.runs().values() if run.limit]
-    works = min((run.limit for run in runs if run.holds(most_read)), default=0)
+    works = min((run.limit for run in runs if results.holds(run)), default=0)
     fails = max((run.limit for run in runs if not works or run.limit < works), default=0)
     return fails, works
 

@@ -20,7 +20,7 @@ def fault(workload: Workload, results: Results) -> str:
     if limit is None:
         return "no number"
     run = results.runs().get(limit)
-    if run and not run.holds(results.first_reads() + results.budget()):
+    if run and not results.holds(run):
         return "killed" if run.end == "killed" else "over budget"
     return "too high" if least and limit > least * (1 + MOST_SHARE) + MOST_BYTES else ""
 
