@@ -16,6 +16,7 @@ pub const MIB: u64 = 1 << 20;
 pub fn cases() -> Vec<Case> {
     vec![
         Case::alone("charge::by_kind", by_kind),
+        Case::alone("charge::is_up_to_date", up_to_date),
         Case::alone("charge::the_kernels_own_by_kind", kernel_by_kind).needs_ebpf(),
         Case::alone("charge::hugetlb_only_where_limits_count_it", hugetlb),
         Case::alone("charge::whose_limit", whose_limit),
@@ -42,8 +43,8 @@ pub fn filled(mib: u64) -> Mapping {
     Mapping::filled(mib * MIB / page_size())
 }
 
-fn allocate(file: &TestFile, mib: u64) {
-    let bytes = (mib * MIB) as i64;
+fn allocate(file: &TestFile, bytes: u64) {
+    let bytes = bytes as i64;
     fallocate(file.open_to_write(), FallocateFlags::empty(), 0, bytes).unwrap();
 }
 
@@ -54,7 +55,7 @@ fn by_kind(lab: &mut Lab) -> Outcome {
         pause();
         let (_kept, given_up) = (filled(16), filled(8));
         given_up.advise(0..given_up.pages, libc::MADV_FREE).unwrap();
-        allocate(&segment, 24);
+        allocate(&segment, 24 * MIB);
         let pipes = [(); 128].map(|()| std::io::pipe().unwrap());
         for (_, pipe) in &pipes {
             (&*pipe).write_all(&[1; 64 << 10]).unwrap();
@@ -71,6 +72,31 @@ fn by_kind(lab: &mut Lab) -> Outcome {
     expect(lab, "the pipes", pipes, 7..10);
     assert_eq!(charge.end.sockets.is_none(), has_version_1());
     expect(lab, "the pinned peak", charge.pinned_peak, 47..60);
+    Ok(())
+}
+
+/// Each step is too small for a reading of `memory.stat` to bring that file up to date.
+fn up_to_date(lab: &mut Lab) -> Outcome {
+    const STEPS: u64 = 8;
+    let group = Group::make("/charged")?;
+    let kernels = KernelVersion::new(5, 13, 0)..KernelVersion::new(6, 16, 0);
+    let can_update = !has_version_1() && kernels.contains(&KernelVersion::current().unwrap());
+    skip_unless(can_update, "memory.stat cannot be brought up to date here")?;
+    let segment = TestFile::new(Fs::Tmpfs, 0)?;
+    let child = Child::start(|pause| {
+        group.join();
+        for pages in 1..=STEPS {
+            pause();
+            allocate(&segment, pages * page_size());
+        }
+        pause();
+    });
+    lab.attach(&format!("--cgroup {}", group.path));
+    let seen = Vec::from_iter((0..STEPS).map(|_| {
+        child.step();
+        charge(lab).end.shmem.unwrap() / page_size()
+    }));
+    assert_eq!(seen, Vec::from_iter(1..=STEPS));
     Ok(())
 }
 
@@ -296,7 +322,7 @@ fn without_cgroup(lab: &mut Lab) -> Outcome {
     let child = Child::start(|pause| {
         drop(filled(32));
         pause();
-        allocate(&segment, 24);
+        allocate(&segment, 24 * MIB);
         arena.map_anon();
         for start in (0..arena.pages).step_by(part as usize) {
             arena.write(&(start..start + part).into());

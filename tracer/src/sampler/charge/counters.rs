@@ -9,8 +9,13 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 enum Version {
-    One { kernel: Option<File> },
-    Two { swap: Option<File> },
+    One {
+        kernel: Option<File>,
+    },
+    Two {
+        swap: Option<File>,
+        cpu: Option<File>,
+    },
 }
 
 pub struct Counters {
@@ -36,9 +41,9 @@ impl Counters {
                 let mut writable = File::options();
                 let writable = writable.read(true).write(true);
                 let peak = writable.open(cgroup.join("memory.peak")).ok();
-                let swap = open("memory.swap.current");
+                let (swap, cpu) = (open("memory.swap.current"), open("cpu.stat"));
                 let peak = peak.or_else(|| open("memory.peak"));
-                (total, peak, Version::Two { swap })
+                (total, peak, Version::Two { swap, cpu })
             }
             None if cgroup.join("release_agent").exists() => return None,
             None => {
@@ -73,7 +78,7 @@ impl Counters {
         self.lifetime_peak = self.lifetime_peak.max(highest);
         // The files are read at different moments. The lesser total has no cache that `stat` lacks.
         let (total, kernel) = (self.total()?, self.kernel());
-        let stat = Stat(text(&self.stat)?);
+        let stat = self.stat()?;
         let total = total.min(self.total()?);
         let (usage, dirty) = match &self.version {
             Version::One { .. } => (
@@ -83,7 +88,7 @@ impl Counters {
                 )?,
                 stat.sum(&["total_dirty", "total_writeback"])?,
             ),
-            Version::Two { swap } => (
+            Version::Two { swap, .. } => (
                 stat.usage(
                     total,
                     swap.as_ref().and_then(number),
@@ -98,6 +103,16 @@ impl Counters {
             peak,
             dirty,
         })
+    }
+
+    /// Reading `memory.stat` brings it up to date only after enough changes, and the kernel loses
+    /// count of those that race with an update. It may then be wrong by any amount for seconds.
+    /// From Linux 5.13 to 6.15, reading `cpu.stat` updates all of a cgroup's counts regardless.
+    fn stat(&self) -> Option<Stat> {
+        if let Version::Two { cpu: Some(cpu), .. } = &self.version {
+            text(cpu);
+        }
+        text(&self.stat).map(Stat)
     }
 
     /// From Linux 6.12 a reset is meant for one descriptor, but it makes the others that have been
