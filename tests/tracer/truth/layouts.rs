@@ -54,13 +54,15 @@ fn churn(lab: &mut Lab) -> Outcome {
             rounds.fetch_add(1, SeqCst);
         }
     };
+    // A guest's processors take turns, so about one sample in fifty meets a change half made.
+    let seeds = 131..131 + if in_guest() { 100 } else { 4 };
     lab.epoch();
     let epochs = std::thread::scope(|scope| {
         scope.spawn(keep_changing);
         // The thread must end even if an epoch fails.
         let epochs = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| {
             wait_for("a round", || (rounds.load(SeqCst) > 0).then_some(()));
-            Vec::from_iter((131..135).map(|seed| {
+            Vec::from_iter(seeds.map(|seed| {
                 let used = random_pages(memory.pages, seed).intersection(&kept);
                 memory.read(&used);
                 (used, lab.epoch())
