@@ -171,7 +171,8 @@ fn without_calls(lab: &mut Lab, fs: Fs) -> Outcome {
     cold.evict();
     let can_hear_cache = has_ebpf() && has_tracepoint("mm_filemap_get_pages");
     attach_to_self(lab, "10%")?;
-    let is_paused = has(&until(lab, thinned::CALLS, storm), thinned::PAUSED);
+    let last = until(lab, thinned::CALLS, storm);
+    let is_paused = has(&last, thinned::PAUSED);
     assert_eq!(is_paused, !can_hear_cache);
     if is_paused {
         // Before Linux 6.12 only what comes from storage is left.
@@ -186,7 +187,11 @@ fn without_calls(lab: &mut Lab, fs: Fs) -> Outcome {
         );
         return Ok(());
     }
-    let some = random_pages(256, 6);
+    // On a slow machine reads may be sampled by now. Only whole words of 64 pages are then exact.
+    let some = match has(&last, thinned::READS) {
+        true => (64..192).into(),
+        false => random_pages(256, 6),
+    };
     scattered.read(&some);
     let mut buffer = vec![0; (300 * page_size()) as usize];
     assert_eq!(
