@@ -75,10 +75,16 @@ fn bytes_read(lab: &mut Lab) -> Outcome {
     });
     lab.attach(&format!("--pid {}", child.pid()));
     child.step();
-    for mib in [12, 0] {
-        let bytes = charge(lab).read_bytes;
-        expect(lab, "what was read", bytes, mib..mib + 3);
-    }
+    // A thread that is ending during a sample tells of its reads in the epoch in which it is gone.
+    let early = charge(lab).read_bytes;
+    let threads = || std::fs::read_dir(format!("/proc/{}/task", child.pid())).unwrap();
+    wait_for("the thread's end", || {
+        (threads().count() == 1).then_some(())
+    });
+    let both = early.zip(charge(lab).read_bytes).map(|it| it.0 + it.1);
+    expect(lab, "what was read", both, 12..15);
+    let later = charge(lab).read_bytes;
+    expect(lab, "what was read later", later, 0..3);
     Ok(())
 }
 
